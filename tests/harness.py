@@ -1,0 +1,48 @@
+"""Builds and launches programs for the tests."""
+import os
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD_NAME = os.environ.get("BUILD", "build")
+BUILD = ROOT / BUILD_NAME
+LIBRARY = BUILD / "lib/libpetscmomentum.so"
+
+# Open MPI: shared memory only, as root or not, on more ranks than cores.
+MPI_ENVIRONMENT = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMP_NUM_THREADS": "1",
+}
+
+
+def built(target):
+    """The path of a make target below the build folder, such as examples/stokes or tutorials/snes/ex5."""
+    subprocess.run(["make", "-s", f"BUILD={BUILD_NAME}", f"{BUILD_NAME}/{target}"], cwd=ROOT, check=True)
+    return BUILD / target
+
+
+def run(command, ranks=1, cwd=None, env=None, timeout=240):
+    """Runs a command under mpiexec, or as it is with ranks=0. stderr is merged into stdout."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
+    process = subprocess.Popen([*launcher, *map(str, command)], cwd=cwd, text=True, stdin=subprocess.DEVNULL,
+                               env={**os.environ, **MPI_ENVIRONMENT, **(env or {})},
+                               stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    try:
+        output, _ = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        process.terminate()  # mpiexec passes this on to its ranks; a kill would orphan them
+        output = process.communicate()[0] + f"\nstopped after {timeout} s"
+    return subprocess.CompletedProcess(process.args, process.returncode, output)
+
+
+def run_tutorial(name, options, ranks=1, cwd=None):
+    """Runs an unmodified PETSc tutorial, such as snes/ex5, with the plugin loaded."""
+    return run([built(f"tutorials/{name}"), "-dll_append", LIBRARY, *options.split()], ranks, cwd)
