@@ -52,4 +52,5 @@ $(BUILD)/tutorials/%: $(PETSC_TUTORIALS)/$$(*D)/tutorials/$$(*F).c
 	@mkdir -p $(@D)
 	@$(PETSC_CC) -O2 -w $(PETSC_INCLUDES) $< -o $@ $(PETSC_LIBS)
 
+-include $(wildcard */rules.mk src/*/rules.mk)
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
