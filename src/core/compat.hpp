@@ -1,7 +1,7 @@
 // Every difference between the PETSc versions that the project supports.
 #pragma once
 
-#include <petscsys.h>
+#include <petsc/private/snesimpl.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
 #error "petsc-momentum needs PETSc 3.18 or later"
@@ -30,6 +30,44 @@ inline PetscErrorCode Allreduce(void *values, int count, MPI_Datatype type, MPI_
   PetscCallMPI(MPIU_Allreduce(MPI_IN_PLACE, values, count, type, op, comm));
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The flag that SNESSetFunctionDomainError() raises on the calling rank.
+inline PetscBool &FunctionDomainError(SNES snes)
+{
+#if PETSC_VERSION_LT(3, 25, 0)
+  return snes->domainerror;
+#else
+  return snes->functiondomainerror;
+#endif
+}
+
+#if PETSC_VERSION_LT(3, 25, 0)
+constexpr SNESConvergedReason divergedNotFinite = SNES_DIVERGED_FNORM_NAN;
+#else
+constexpr SNESConvergedReason divergedNotFinite = SNES_DIVERGED_FUNCTION_NANORINF;
+#endif
+
+constexpr bool monitorsRunBeforeTest = PETSC_VERSION_LT(3, 20, 0);
+
+// Tells PETSc which limits PETSC_DETERMINE stands for.
+inline void RecordDefaultLimits([[maybe_unused]] SNES snes, [[maybe_unused]] PetscInt iterations,
+                                [[maybe_unused]] PetscInt residuals)
+{
+#if PETSC_VERSION_GE(3, 22, 0)
+  snes->default_max_its = iterations;
+  snes->default_max_funcs = residuals;
+#endif
+}
+
+// Takes back the tolerances that the previous type chose for itself.
+inline PetscErrorCode ResetDefaultTolerances([[maybe_unused]] SNES snes)
+{
+#if PETSC_VERSION_GE(3, 22, 0)
+  return SNESParametersInitialize(snes);
+#else
+  return PETSC_SUCCESS;
+#endif
 }
 
 } // namespace momentum::compat

@@ -52,4 +52,22 @@ using OwnedMat = Handle<Mat, MatDestroy>;
 using OwnedKSP = Handle<KSP, KSPDestroy>;
 using OwnedViewer = Handle<PetscViewer, PetscViewerDestroy>;
 
+// Makes `work` a vector like `model`, unless it exists already.
+inline PetscErrorCode EnsureLike(Vec model, OwnedVec &work)
+{
+  return work ? PETSC_SUCCESS : VecDuplicate(model, work.Out());
+}
+
+template <class T>
+PetscObject AsObject(T object)
+{
+  return reinterpret_cast<PetscObject>(object);
+}
+
+template <class T>
+MPI_Comm CommOf(T object)
+{
+  return PetscObjectComm(AsObject(object));
+}
+
 } // namespace momentum
