@@ -181,7 +181,7 @@ PetscErrorCode Iteration::Reject(PetscReal ynorm)
   PetscFunctionBegin;
   PetscCall(Restore());
   if (ynorm < snes_->stol * XNorm()) PetscCall(AtRoundingFloor(true, &atFloor));
-  if (atFloor) PetscCall(GiveUp(SNES_DIVERGED_LINE_SEARCH));
+  if (atFloor) PetscCall(GiveUp(SNES_DIVERGED_LOCAL_MIN));
   else if (snes_->max_funcs >= 0 && snes_->nfuncs >= snes_->max_funcs) Fail(SNES_DIVERGED_FUNCTION_COUNT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -68,7 +68,7 @@ PetscErrorCode RoundingFloor::Judge(Test test, Vec f, PetscReal fnorm, Vec respo
   *reached = fnorm <= level;
   if (*reached) {
     // The floor of a large equation must not hide a small one that is still unsolved.
-    PetscReal unexplained;
+    PetscReal unexplained = 0;
     PetscCall(UnexplainedNorm(f, response, 16 * factor, &unexplained));
     *reached = unexplained <= 0.9 * fnorm;
   }
