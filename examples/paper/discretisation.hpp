@@ -140,7 +140,7 @@ private:
   }
 
   PetscReal h_ = 0;
-  Field source_ = nullptr;
+  Function source_ = nullptr;
   Triangle<Degree> triangle_;
 };
 

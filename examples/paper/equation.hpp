@@ -6,7 +6,7 @@
 namespace paper
 {
 
-using Field = PetscReal (*)(PetscReal x, PetscReal y);
+using Function = PetscReal (*)(PetscReal x, PetscReal y);
 
 // -div((diffusion + nonlinearDiffusion u^2) grad u) + (velocity + nonlinearVelocity u)(u_x + u_y) + reaction u = source
 // on the unit square, with u = 0 on the boundary.
@@ -15,8 +15,8 @@ struct Equation {
   PetscInt squares = 20; // along each side of the paper's mesh
   PetscReal diffusion = 1, velocity = 0, reaction = 0;
   PetscReal nonlinearDiffusion = 0, nonlinearVelocity = 0;
-  Field source = nullptr;
-  Field exact = nullptr; // where it is known
+  Function source = nullptr;
+  Function exact = nullptr; // where it is known
 
   bool IsLinear() const { return nonlinearDiffusion == 0 && nonlinearVelocity == 0; }
 };

@@ -3,6 +3,7 @@ static const char help[] = "The problems of Nguyen, Fernandez, Freund and Perair
 
 #include "common/counted_solve.hpp"
 #include "common/handles.hpp"
+#include "common/solution_file.hpp"
 #include "paper/discretisation.hpp"
 
 #include <petscmomentum.h>
@@ -91,7 +92,7 @@ PetscErrorCode SolveLinearPart(Mat matrix, Vec load, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ReportError(DM dm, Field exact, Vec solution)
+PetscErrorCode ReportError(DM dm, Function exact, Vec solution)
 {
   const MPI_Comm comm = PetscObjectComm(reinterpret_cast<PetscObject>(dm));
   DMDALocalInfo grid;
@@ -113,6 +114,23 @@ PetscErrorCode ReportError(DM dm, Field exact, Vec solution)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The whole lattice, boundary included.
+PetscErrorCode DescribeSolution(DM dm, const Settings &settings, Contents *contents)
+{
+  const auto axis = UniformAxis(0, 1, settings.squares * settings.degree + 1);
+  Field field{"u", {axis, axis}};
+  DMDALocalInfo grid;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMDAGetLocalInfo(dm, &grid));
+  for (PetscInt j = grid.ys; j < grid.ys + grid.ym; ++j)
+    for (PetscInt i = grid.xs; i < grid.xs + grid.xm; ++i) field.places.push_back(field.Place(i + 1, j + 1));
+  *contents = {std::string(settings.equation.name) + " -n " + std::to_string(settings.squares) + " -degree " +
+                   std::to_string(settings.degree),
+               {field}};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 template <int Degree>
 PetscErrorCode Solve(MPI_Comm comm, const Settings &settings)
 {
@@ -121,15 +139,20 @@ PetscErrorCode Solve(MPI_Comm comm, const Settings &settings)
   OwnedVec u, load;
   OwnedMat jacobian;
   OwnedSNES snes;
+  SolutionFile file;
+  Contents contents;
 
   PetscFunctionBeginUser;
+  PetscCall(file.SetFromOptions(comm));
   PetscCall(discretisation.SetUp(settings.equation, settings.squares));
   PetscCall(CreateLattice(comm, settings, dm.Out()));
   PetscCall(DMCreateGlobalVector(dm, u.Out()));
   PetscCall(VecDuplicate(u, load.Out()));
   PetscCall(discretisation.Load(dm, load));
   PetscCall(CreateLinearPart(dm, &discretisation, jacobian.Out()));
-  if (!settings.equation.IsLinear()) PetscCall(SolveLinearPart(jacobian, load, u));
+  PetscCall(DescribeSolution(dm, settings, &contents));
+  if (file.Loads()) PetscCall(file.Load(contents, u));
+  else if (!settings.equation.IsLinear()) PetscCall(SolveLinearPart(jacobian, load, u));
 
   PetscCall(SNESCreate(comm, snes.Out()));
   PetscCall(SNESSetDM(snes, dm));
@@ -140,6 +163,7 @@ PetscErrorCode Solve(MPI_Comm comm, const Settings &settings)
   PetscCall(SNESSetFromOptions(snes));
   PetscCall(SolveAndReport(snes, load, u));
   if (settings.equation.exact) PetscCall(ReportError(dm, settings.equation.exact, u));
+  PetscCall(file.Save(contents, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
