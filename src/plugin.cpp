@@ -1,5 +1,7 @@
 // Registration and the load hook: the only file that knows every method.
 #include "core/compat.hpp"
+#include "snes/ardm/register.hpp"
+#include "snes/nesterov/register.hpp"
 
 #include <petscmomentum.h>
 
@@ -22,6 +24,8 @@ PetscErrorCode PetscMomentumInitializePackage(void)
   if (registered) PetscFunctionReturn(PETSC_SUCCESS);
   registered = true;
   PetscCall(PetscRegisterFinalize(Finalize));
+  PetscCall(momentum::RegisterARDM());
+  PetscCall(momentum::RegisterNesterov());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -110,10 +110,22 @@ PetscErrorCode Iteration::Evaluate()
 PetscErrorCode Iteration::Evaluate(Norms *norms)
 {
   PetscFunctionBegin;
-  // Queued first, these two share the sweep that writes the trial point.
+  QueueStepNorms(norms);
+  PetscCall(Evaluate());
+  PetscCall(ReduceNorms(norms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Queued before the evaluation, these share the sweep that writes the trial point.
+void Iteration::QueueStepNorms(Norms *norms)
+{
   pass_.Dot(X(), X(), &norms->x);
   pass_.Dot(Y(), Y(), &norms->y);
-  PetscCall(Evaluate());
+}
+
+PetscErrorCode Iteration::ReduceNorms(Norms *norms)
+{
+  PetscFunctionBegin;
   pass_.Dot(F(), F(), &norms->f);
   PetscCall(pass_.Reduce());
   *norms = {PetscSqrtReal(norms->f), PetscSqrtReal(norms->x), PetscSqrtReal(norms->y)};

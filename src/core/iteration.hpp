@@ -67,6 +67,9 @@ public:
   PetscErrorCode Evaluate();
   // Evaluate(), then one reduction for the norms of F(), X() and Y() and whatever else waits on Pass().
   PetscErrorCode Evaluate(Norms *norms);
+  // The two halves of that, for a method that has more to do between the residual and the reduction.
+  void QueueStepNorms(Norms *norms);
+  PetscErrorCode ReduceNorms(Norms *norms);
   // Makes the trial point, whose norms are finite, the next iterate: counts, monitors and tests it.
   PetscErrorCode Accept(const Norms &norms);
   // Goes back to the saved iterate, without a residual evaluation.

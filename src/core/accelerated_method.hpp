@@ -1,0 +1,53 @@
+#pragma once
+
+#include "core/enum_option.hpp"
+#include "core/solver_defaults.hpp"
+#include "core/step_size.hpp"
+
+namespace momentum
+{
+
+// The parts that ardm and nesterov both consist of, and their common options.
+struct AcceleratedMethod {
+  // One step costs a residual or two, so the limits are those of PETSc's other Jacobian-free types.
+  static constexpr SolverDefaults::Values defaults{10000, 30000, KSPPREONLY, 1e-5};
+
+  // The common options' names and setters.
+  struct Names {
+    const char *alpha, *setAlpha, *refresh, *setRefresh, *monitor, *setMonitor;
+  };
+
+  explicit AcceleratedMethod(SNES snes) : it(snes), M(it, monitor), alpha(it, M, monitor) {}
+  AcceleratedMethod(const AcceleratedMethod &) = delete;
+  AcceleratedMethod &operator=(const AcceleratedMethod &) = delete;
+
+  PetscObject Object() const { return AsObject(it.Snes()); }
+  PetscErrorCode SetUp();
+  PetscErrorCode Reset();
+  PetscErrorCode SetFromOptions(compat::OptionItems PetscOptionsObject, const Names &names);
+  PetscErrorCode SetAlpha(PetscReal value);
+  PetscErrorCode SetRefresh(SNESMomentumRefreshType policy);
+  PetscErrorCode CheckGamma(PetscReal gamma) const;
+  // `used` is the step size that the last solve ended with, zero before the first.
+  PetscErrorCode View(PetscViewer viewer, PetscReal used) const;
+
+  // What precedes each step of a momentum method: Iteration::BeginStep(), then M and alpha are brought up to date.
+  PetscErrorCode BeginStep(bool *changed);
+  PetscErrorCode Accept(const Iteration::Norms &norms);
+  // M^-1 of a finite residual was not finite: tries a new Jacobian, else ends the solve.
+  PetscErrorCode RecoverFromFailedPreconditioner();
+
+  DecisionMonitor monitor;
+  Iteration it;
+  Preconditioner M;
+  StepSize alpha;
+  PetscInt restarts = 0;
+};
+
+// Equation 12: the momentum of step k since the last restart.
+inline PetscReal ScheduledMomentum(PetscReal gamma, PetscInt k)
+{
+  return k == 0 ? 0 : 1 - gamma / static_cast<PetscReal>(k + 3);
+}
+
+} // namespace momentum

@@ -1,0 +1,116 @@
+#include "core/step_size.hpp"
+
+#include "core/noise.hpp"
+
+namespace momentum
+{
+namespace
+{
+
+constexpr int powerSteps = 8;
+constexpr int differenceTrials = 6;
+
+} // namespace
+
+void StepSize::Start(PetscReal limit)
+{
+  limit_ = limit;
+  target_ = IsAutomatic() ? 0 : given;
+  damping_ = caution_ = 1;
+  pathSinceEstimate_ = 0;
+  estimates_ = stepsSinceEstimate_ = 0;
+  invalid_ = true;
+}
+
+bool StepSize::IsOutdated() const
+{
+  // The growing interval keeps the estimates a small share of the work.
+  const bool far = pathSinceEstimate_ > 0.5 * it_.XNorm() && stepsSinceEstimate_ >= 5 * estimates_;
+  return IsAutomatic() && (invalid_ || far);
+}
+
+void StepSize::NoteStep(PetscReal ynorm)
+{
+  ++stepsSinceEstimate_;
+  pathSinceEstimate_ += ynorm;
+  damping_ = PetscMin(1, 1.25 * damping_);
+}
+
+void StepSize::Lower()
+{
+  caution_ *= 0.7;
+  target_ *= 0.7;
+}
+
+// *product = h M^-1 J probe, by a difference. h changes until that is finite and well above rounding.
+PetscErrorCode StepSize::Multiply(PetscReal *h, Vec *product, Response *response)
+{
+  FusedPass &pass = it_.Pass();
+  Vec X = it_.X(), F = it_.F();
+
+  PetscFunctionBegin;
+  *response = {0, 0};
+  for (int trial = 0; trial < differenceTrials; ++trial) {
+    PetscReal outside, change, along, squares;
+    pass.Combine(X, {{1, it_.SavedX()}, {*h, probe_}});
+    PetscCall(it_.Evaluate());
+    pass.Combine(F, {{1, F}, {-1, it_.SavedF()}});
+    pass.Sanitize(F, &outside);
+    pass.Dot(F, F, &change);
+    PetscCall(M_.Apply(F, product));
+    pass.Dot(*product, probe_, &along);
+    pass.Dot(*product, *product, &squares);
+    PetscCall(pass.Reduce());
+    if (outside > 0) {
+      *h *= -0.01;
+    } else if (PetscSqrtReal(change) < 1e3 * PETSC_MACHINE_EPSILON * it_.FNorm()) {
+      *h *= 1e4;
+    } else {
+      if (!PetscIsInfOrNanReal(squares)) *response = {along / *h, PetscSqrtReal(squares) / PetscAbsReal(*h)};
+      break;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepSize::Estimate()
+{
+  FusedPass &pass = it_.Pass();
+  PetscReal h = PETSC_SQRT_MACHINE_EPSILON * (1 + it_.XNorm()), largest = 0, mean = 0, norm;
+
+  PetscFunctionBegin;
+  PetscCall(EnsureLike(it_.X(), probe_));
+  PetscCall(FillWithNoise(probe_));
+  it_.Save();
+  for (int step = 0; step < powerSteps && M_.IsFixedOperator(); ++step) {
+    Vec product;
+    Response response{};
+    PetscCall(pass.Run());
+    PetscCall(VecNormalize(probe_, &norm));
+    PetscCall(Multiply(&h, &product, &response));
+    if (step == 0) mean = response.rayleigh;
+    const bool settled = step > 1 && PetscAbsReal(response.gain - largest) < 0.01 * largest;
+    largest = PetscMax(largest, response.gain);
+    if (settled || response.gain == 0) break;
+    pass.Combine(probe_, {{1 / (h * response.gain), product}});
+    // Later on, a mode that the step size has made grow shows in the residual long before it would here.
+    if (step == 0 && estimates_ > 0) pass.AddTerm(0.5 / it_.FNorm(), it_.SavedF());
+  }
+  PetscCall(it_.Restore());
+
+  // Where the spectrum clusters, as under multigrid, the best step is the inverse of its centre, not the longest.
+  PetscReal alpha = largest > 0 ? 1 / PetscMax(largest / limit_, PetscAbsReal(mean)) : 1;
+  if (largest == 0 && M_.IsIdentity()) alpha = 1e-3 * (1 + it_.XNorm()) / it_.FNorm();
+  alpha *= caution_;
+  if (IsAutomatic()) target_ = mean < -0.01 * largest ? -alpha : alpha;
+  else target_ = PetscMin(target_, alpha);
+  ++estimates_;
+  stepsSinceEstimate_ = 0;
+  pathSinceEstimate_ = 0;
+  invalid_ = false;
+  PetscCall(monitor_.Print(AsObject(it_.Snes()), "largest eigenvalue about %g, so alpha %g",
+                           static_cast<double>(largest), static_cast<double>(target_)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum

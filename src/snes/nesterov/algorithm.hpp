@@ -1,0 +1,18 @@
+#pragma once
+
+#include "core/accelerated_method.hpp"
+
+#include <petscmomentum/nesterov.h>
+
+namespace momentum::nesterov
+{
+
+struct Parameters {
+  PetscReal gamma = 3;
+  SNESNesterovRestartType restart = SNES_NESTEROV_RESTART_GRADIENT;
+};
+
+// Algorithm 1 of Nguyen, Fernandez, Freund and Peraire (2018), from a started Iteration to its end.
+PetscErrorCode Iterate(AcceleratedMethod &method, const Parameters &parameters, Vec work);
+
+} // namespace momentum::nesterov
