@@ -1,56 +1,46 @@
+# `make help` lists the targets and settings.
+VERSION := 0.1.0
 BUILD ?= build
 CXXFLAGS ?= -O3 -g
-PYTHON ?= /usr/bin/python3
+# Debian installs its Python packages for its own interpreter, which need not be the first on PATH.
+PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
-include config/petsc.mk
+MAKEFLAGS += --no-print-directory --no-builtin-rules
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
 
-LIBRARY := $(BUILD)/lib/libpetscmomentum.so
-COMPILE = $(PETSC_CXX) -std=c++17 -DOMPI_SKIP_MPICXX -DMPICH_SKIP_MPICXX -Wall -Wextra $(WERROR) -fPIC -fopenmp-simd \
-          -fvisibility=hidden -Iinclude -Isrc $(PETSC_INCLUDES) -MMD -MP $(CXXFLAGS)
-LINK_LIBRARY = -L$(BUILD)/lib -Wl,-rpath,$(abspath $(BUILD)/lib) -lpetscmomentum
-objects = $(patsubst %.cpp,$(BUILD)/obj/%.o,$(wildcard $(addsuffix /*.cpp,$(1))))
-folders = $(patsubst %/,%,$(sort $(dir $(wildcard $(1)/*/*.cpp))))
+ifneq ($(filter deps,$(MAKECMDGOALS)),)
 
-EXAMPLES := $(addprefix $(BUILD)/,$(filter-out examples/common,$(call folders,examples)))
-SUITES := $(addprefix $(BUILD)/,$(filter-out tests/support,$(call folders,tests)))
+# make looks for PETSc while it reads its rules, so the other goals go to a second make that starts after `deps`.
+LATER_GOALS := $(filter-out deps,$(MAKECMDGOALS))
+.PHONY: $(MAKECMDGOALS) after-deps
+deps: ## install the Debian packages that the goals beside it lack; alone, those of `test`
+	@config/install-deps $(or $(LATER_GOALS),test)
+after-deps: deps
+	@$(MAKE) $(LATER_GOALS)
+$(LATER_GOALS): after-deps
+	@:
 
-.PHONY: all examples test
-.SECONDARY:
-.SECONDEXPANSION:
+else
 
-all: $(LIBRARY)
-examples: $(EXAMPLES)
-
-test: all examples $(SUITES)
-	BUILD=$(BUILD) $(PYTHON) -m pytest -q
-
-$(BUILD)/obj/tests/%.o: CXXFLAGS += -O0 -Itests
-$(BUILD)/obj/examples/%.o: CXXFLAGS += -Iexamples
-$(BUILD)/obj/%.o: %.cpp
-	@mkdir -p $(@D)
-	@echo "CXX $<"
-	@$(COMPILE) -c $< -o $@
-
-$(LIBRARY): $(call objects,src src/core src/snes/* src/ksp/*)
-	@mkdir -p $(@D)
-	@$(PETSC_CXX) -shared $^ -o $@ $(PETSC_LIBS) -llapack
-
-$(BUILD)/examples/%: $$(call objects,examples/$$* examples/common) | $(LIBRARY)
-	@mkdir -p $(@D)
-	@$(PETSC_CXX) $^ -o $@ $(LINK_LIBRARY) $(PETSC_LIBS) $(PETSC_EXTERNAL_LIBS)
-
-# The library hides its core, so a suite that tests it links its own copy.
-$(BUILD)/obj/core.a: $(call objects,src/core)
-	@$(AR) rcs $@ $^
-
-$(BUILD)/tests/%: $$(call objects,tests/$$* tests/support) $(BUILD)/obj/core.a | $(LIBRARY)
-	@mkdir -p $(@D)
-	@$(PETSC_CXX) $^ -o $@ $(LINK_LIBRARY) $(PETSC_LIBS) -llapack -lgtest -pthread
-
-# PETSc's tutorials as they ship: snes/ex5 is src/snes/tutorials/ex5.c.
-$(BUILD)/tutorials/%: $(PETSC_TUTORIALS)/$$(*D)/tutorials/$$(*F).c
-	@mkdir -p $(@D)
-	@$(PETSC_CC) -O2 -w $(PETSC_INCLUDES) $< -o $@ $(PETSC_LIBS)
-
+include config/petsc.mk config/build.mk config/install.mk config/check.mk
 -include $(wildcard */rules.mk src/*/rules.mk)
--include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
+
+.PHONY: clean help
+clean: ## remove the build folder
+	rm -rf '$(BUILD)'
+
+help: ## print this list
+	@echo 'Targets:'
+	@sed -n 's/^\([a-z][a-z0-9-]*\):.* ## \(.*\)/\1 \2/p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
+	  while read -r name text; do printf '  %-17s %s\n' "$$name" "$$text"; done
+	@printf '%s\n' 'Settings, as in `make PREFIX=$$HOME/.local install`:' \
+	  '  PETSC_DIR         the PETSc to use, with PETSC_ARCH if it is built in place (default: from pkg-config)' \
+	  '  BUILD             the build folder ($(BUILD))' \
+	  '  CXXFLAGS, LDFLAGS compiler and linker flags ($(CXXFLAGS))' \
+	  '  PREFIX, DESTDIR   where `install` puts things ($(PREFIX)), and a staging folder' \
+	  '  PYTHON            the interpreter for tests and lint ($(PYTHON))' \
+	  '  TESTS             arguments for pytest, such as tests/test_install.py' \
+	  '  ROOTS             where `test-versions` keeps its Debian roots ($(ROOTS))'
+
+endif

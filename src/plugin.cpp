@@ -1,4 +1,6 @@
 // Registration and the load hook: the only file that knows every method.
+#include "autoload.hpp"
+#include "build_check.hpp"
 #include "core/compat.hpp"
 #include "snes/ardm/register.hpp"
 #include "snes/nesterov/register.hpp"
@@ -16,17 +18,24 @@ PetscErrorCode Finalize()
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode Register()
+{
+  PetscFunctionBegin;
+  registered = true;
+  PetscCall(PetscRegisterFinalize(Finalize));
+  PetscCall(momentum::KeepAutoloading());
+  PetscCall(momentum::RegisterARDM());
+  PetscCall(momentum::RegisterNesterov());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 } // namespace
 
 PetscErrorCode PetscMomentumInitializePackage(void)
 {
-  PetscFunctionBegin;
-  if (registered) PetscFunctionReturn(PETSC_SUCCESS);
-  registered = true;
-  PetscCall(PetscRegisterFinalize(Finalize));
-  PetscCall(momentum::RegisterARDM());
-  PetscCall(momentum::RegisterNesterov());
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (registered) return PETSC_SUCCESS;
+  const PetscErrorCode mismatch = momentum::CheckPetscBuild();
+  return mismatch == PETSC_SUCCESS ? Register() : mismatch;
 }
 
 PETSCMOMENTUM_EXTERN PetscErrorCode PetscDLLibraryRegister_petscmomentum(void)

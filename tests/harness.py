@@ -1,4 +1,5 @@
 """Builds and launches programs for the tests."""
+import functools
 import os
 import subprocess
 from pathlib import Path
@@ -15,14 +16,21 @@ MPI_ENVIRONMENT = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
 }
 
+# A make started by a test is on its own; settings from the command line of `make test` reach it as environment.
+for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL"):
+    os.environ.pop(name, None)
 
+
+@functools.lru_cache(maxsize=None)
 def built(target):
     """The path of a make target below the build folder, such as examples/stokes or tutorials/snes/ex5."""
     subprocess.run(["make", "-s", f"BUILD={BUILD_NAME}", f"{BUILD_NAME}/{target}"], cwd=ROOT, check=True)

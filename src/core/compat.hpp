@@ -50,6 +50,15 @@ constexpr SNESConvergedReason divergedNotFinite = SNES_DIVERGED_FUNCTION_NANORIN
 
 constexpr bool monitorsRunBeforeTest = PETSC_VERSION_LT(3, 20, 0);
 
+// The second tolerance of a line search bounds the step's length before 3.24, and lambda from then on.
+inline PetscReal LargestLambda(PetscReal limit, PetscReal directionNorm)
+{
+  return PETSC_VERSION_LT(3, 24, 0) ? limit / directionNorm : limit;
+}
+
+// What SNESLineSearchCreate() sets that tolerance to.
+constexpr PetscReal stockStepLimit = PETSC_VERSION_LT(3, 24, 0) ? 1e8 : 1;
+
 // Tells PETSc which limits PETSC_DETERMINE stands for.
 inline void RecordDefaultLimits([[maybe_unused]] SNES snes, [[maybe_unused]] PetscInt iterations,
                                 [[maybe_unused]] PetscInt residuals)

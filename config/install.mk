@@ -1,0 +1,32 @@
+PREFIX ?= /usr/local
+# The pkg-config file needs an absolute path, and not every shell expands the ~ in PREFIX=~/x.
+INSTALLED_PREFIX = $(abspath $(patsubst ~/%,$(HOME)/%,$(PREFIX)))
+DESTINATION = $(DESTDIR)$(INSTALLED_PREFIX)
+HEADERS := $(wildcard include/*.h include/*/*.h)
+DIST := petsc-momentum-$(VERSION)
+
+# A folder's rules.mk adds its programs to PROGRAMS, as paths in $(BUILD)/bin, and to the prerequisites of `all`.
+.PHONY: install uninstall dist
+install: all ## install the library, headers, pkg-config file and programs under PREFIX
+	@$(if $(word 2,$(PREFIX)),$(error PREFIX must not contain spaces: pkg-config and LD_PRELOAD would split it))
+	@install -d '$(DESTINATION)/lib/pkgconfig'
+	@install -m 755 $(BUILD)/lib/$(LIBRARY_FILE) '$(DESTINATION)/lib'
+	@ln -sf $(LIBRARY_FILE) '$(DESTINATION)/lib/$(SONAME)'
+	@ln -sf $(SONAME) '$(DESTINATION)/lib/$(notdir $(LIBRARY))'
+	@for header in $(HEADERS); do install -D -m 644 $$header '$(DESTINATION)'/$$header || exit; done
+	@$(if $(PROGRAMS),install -D -m 755 -t '$(DESTINATION)/bin' $(PROGRAMS))
+	@sed -e '/^#/d' -e 's|@PREFIX@|$(INSTALLED_PREFIX)|' -e 's|@VERSION@|$(VERSION)|' \
+	  -e 's|@PETSC_CFLAGS@|$(PETSC_CFLAGS)|' -e 's|@PETSC_LIBS@|$(PETSC_LIBS)|' config/petscmomentum.pc.in | \
+	  install -m 644 /dev/stdin '$(DESTINATION)/lib/pkgconfig/petscmomentum.pc'
+	@echo 'Installed in $(DESTINATION). Load it with -dll_append $(INSTALLED_PREFIX)/lib/$(notdir $(LIBRARY))'
+
+uninstall: ## remove what `install` put under PREFIX
+	@for file in $(addprefix lib/,$(LIBRARY_FILE) $(SONAME) $(notdir $(LIBRARY)) pkgconfig/petscmomentum.pc) \
+	  $(HEADERS) $(addprefix bin/,$(notdir $(PROGRAMS))); do rm -fv '$(DESTINATION)'/$$file || exit; done
+	@[ ! -d '$(DESTINATION)/include/petscmomentum' ] || rmdir --ignore-fail-on-non-empty '$(DESTINATION)/include/petscmomentum'
+
+dist: ## pack the sources as build/petsc-momentum-VERSION.tar.gz
+	@mkdir -p $(BUILD)
+	@tar -czf $(BUILD)/$(DIST).tar.gz --sort=name --owner=0 --group=0 --exclude=__pycache__ --transform='s|^|$(DIST)/|S' \
+	  $(wildcard .ci .clang-* .gitignore LICENSE README.md makefile setup.cfg benchmarks config docs examples include src tests)
+	@echo $(BUILD)/$(DIST).tar.gz
