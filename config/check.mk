@@ -51,7 +51,7 @@ lint-format:
 
 lint-python:
 	@$(PYTHON) -m flake8 $(call sources,*.py)
-	@$(if $(PYTHON_SOURCES),$(PYTHON) -m mypy --cache-dir='$(BUILD)/mypy' $(PYTHON_SOURCES))
+	@$(if $(PYTHON_SOURCES),MYPYPATH=src/compare $(PYTHON) -m mypy --cache-dir='$(BUILD)/mypy' $(PYTHON_SOURCES))
 
 lint-tidy: $$(patsubst %,$(BUILD)/tidy/%.ok,$$(CXX_SOURCES))
 MPI_INCLUDES = $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(PETSC_CXX) -show 2>/dev/null)))

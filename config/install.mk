@@ -5,24 +5,24 @@ DESTINATION = $(DESTDIR)$(INSTALLED_PREFIX)
 HEADERS := $(wildcard include/*.h include/*/*.h)
 DIST := petsc-momentum-$(VERSION)
 
-# A folder's rules.mk adds its programs to PROGRAMS, as paths in $(BUILD)/bin, and to the prerequisites of `all`.
+# COMPARE and PROBE, the comparison tool and its library, come from src/compare/rules.mk.
 .PHONY: install uninstall dist
 install: all ## install the library, headers, pkg-config file and programs under PREFIX
 	@$(if $(word 2,$(PREFIX)),$(error PREFIX must not contain spaces: pkg-config and LD_PRELOAD would split it))
 	@install -d '$(DESTINATION)/lib/pkgconfig'
-	@install -m 755 $(BUILD)/lib/$(LIBRARY_FILE) '$(DESTINATION)/lib'
+	@install -m 755 $(BUILD)/lib/$(LIBRARY_FILE) $(PROBE) '$(DESTINATION)/lib'
 	@ln -sf $(LIBRARY_FILE) '$(DESTINATION)/lib/$(SONAME)'
 	@ln -sf $(SONAME) '$(DESTINATION)/lib/$(notdir $(LIBRARY))'
 	@for header in $(HEADERS); do install -D -m 644 $$header '$(DESTINATION)'/$$header || exit; done
-	@$(if $(PROGRAMS),install -D -m 755 -t '$(DESTINATION)/bin' $(PROGRAMS))
+	@$(if $(COMPARE),install -D -m 755 -t '$(DESTINATION)/bin' $(COMPARE))
 	@sed -e '/^#/d' -e 's|@PREFIX@|$(INSTALLED_PREFIX)|' -e 's|@VERSION@|$(VERSION)|' \
 	  -e 's|@PETSC_CFLAGS@|$(PETSC_CFLAGS)|' -e 's|@PETSC_LIBS@|$(PETSC_LIBS)|' config/petscmomentum.pc.in | \
 	  install -m 644 /dev/stdin '$(DESTINATION)/lib/pkgconfig/petscmomentum.pc'
 	@echo 'Installed in $(DESTINATION). Load it with -dll_append $(INSTALLED_PREFIX)/lib/$(notdir $(LIBRARY))'
 
 uninstall: ## remove what `install` put under PREFIX
-	@for file in $(addprefix lib/,$(LIBRARY_FILE) $(SONAME) $(notdir $(LIBRARY)) pkgconfig/petscmomentum.pc) \
-	  $(HEADERS) $(addprefix bin/,$(notdir $(PROGRAMS))); do rm -fv '$(DESTINATION)'/$$file || exit; done
+	@for file in $(addprefix lib/,$(LIBRARY_FILE) $(SONAME) $(notdir $(LIBRARY) $(PROBE)) pkgconfig/petscmomentum.pc) \
+	  $(HEADERS) $(addprefix bin/,$(notdir $(COMPARE))); do rm -fv '$(DESTINATION)'/$$file || exit; done
 	@[ ! -d '$(DESTINATION)/include/petscmomentum' ] || rmdir --ignore-fail-on-non-empty '$(DESTINATION)/include/petscmomentum'
 
 dist: ## pack the sources as build/petsc-momentum-VERSION.tar.gz

@@ -79,4 +79,39 @@ inline PetscErrorCode ResetDefaultTolerances([[maybe_unused]] SNES snes)
 #endif
 }
 
+struct LogHooks {
+  PetscErrorCode (*begin)(PetscLogEvent, int, PetscObject, PetscObject, PetscObject, PetscObject) = nullptr;
+  PetscErrorCode (*end)(PetscLogEvent, int, PetscObject, PetscObject, PetscObject, PetscObject) = nullptr;
+  PetscErrorCode (*create)(PetscObject) = nullptr;
+  PetscErrorCode (*destroy)(PetscObject) = nullptr;
+};
+
+// Has PETSc call `hooks` at each log event. Before 3.20 they displace those of -log_view, which the caller must call.
+inline PetscErrorCode InstallLogHooks([[maybe_unused]] const LogHooks &hooks, LogHooks *displaced)
+{
+  PetscFunctionBegin;
+  *displaced = {};
+#if !defined(PETSC_USE_LOG)
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "This needs a PETSc that was configured with logging");
+#elif PETSC_VERSION_LT(3, 20, 0)
+  *displaced = {PetscLogPLB, PetscLogPLE, PetscLogPHC, PetscLogPHD};
+  PetscCall(PetscLogSet(hooks.begin, hooks.end));
+  PetscLogPHC = hooks.create;
+  PetscLogPHD = hooks.destroy;
+#else
+  PetscCall(PetscLogLegacyCallbacksBegin(hooks.begin, hooks.end, hooks.create, hooks.destroy));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Before 3.20 an application's PetscLogDefaultBegin() displaces the event hooks in turn.
+inline bool LogHooksInPlace([[maybe_unused]] const LogHooks &hooks)
+{
+#if defined(PETSC_USE_LOG) && PETSC_VERSION_LT(3, 20, 0)
+  return PetscLogPLB == hooks.begin;
+#else
+  return true;
+#endif
+}
+
 } // namespace momentum::compat
