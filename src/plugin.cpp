@@ -2,6 +2,7 @@
 #include "autoload.hpp"
 #include "build_check.hpp"
 #include "core/compat.hpp"
+#include "ksp/uzawa/register.hpp"
 #include "snes/ardm/register.hpp"
 #include "snes/nesterov/register.hpp"
 
@@ -26,6 +27,7 @@ PetscErrorCode Register()
   PetscCall(momentum::KeepAutoloading());
   PetscCall(momentum::RegisterARDM());
   PetscCall(momentum::RegisterNesterov());
+  PetscCall(momentum::RegisterUzawa());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

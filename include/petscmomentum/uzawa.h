@@ -1,3 +1,9 @@
+/* KSPUZAWA: inexact Uzawa iterations with momentum for saddle point systems K X = F. See docs/uzawa.md.
+
+     K = [A00 A01; A10 A11],  M = [Q1/omega 0; A10 Q2/s],  X+ = X + tau inv(M) (F - K X) + mu (X - X-)
+
+   Setters are logically collective and do nothing on another KSP type. A getter returns the value given, or else the
+   one that the last solve chose. */
 #ifndef PETSCMOMENTUM_UZAWA_H
 #define PETSCMOMENTUM_UZAWA_H
 
@@ -5,5 +11,46 @@
 #include <petscmomentum/export.h>
 
 #define KSPUZAWA "uzawa"
+
+typedef enum {
+  KSP_UZAWA_CONJUGATE, /* tau and mu from inner products at each step */
+  KSP_UZAWA_FIXED,     /* omega, s, tau and mu as given */
+  KSP_UZAWA_CLASSICAL, /* this and the following: optimal parameters from eigenvalue bounds */
+  KSP_UZAWA_MOMENTUM,
+  KSP_UZAWA_GSOR,
+  KSP_UZAWA_SORLIKE
+} KSPUzawaType;
+PETSCMOMENTUM_EXTERN const char *const KSPUzawaTypes[];
+
+/* Forgets the parameters that were given for the old type and that the new one chooses itself. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetType(KSP ksp, KSPUzawaType type);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetType(KSP ksp, KSPUzawaType *type);
+
+/* For the types conjugate and fixed; finite and not zero. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetOmega(KSP ksp, PetscReal omega);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetOmega(KSP ksp, PetscReal *omega);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetSchurScale(KSP ksp, PetscReal s);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetSchurScale(KSP ksp, PetscReal *s);
+
+/* For the type fixed; tau is finite and not zero, and |mu| < 1. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetTau(KSP ksp, PetscReal tau);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetTau(KSP ksp, PetscReal *tau);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetMomentum(KSP ksp, PetscReal mu);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetMomentum(KSP ksp, PetscReal *mu);
+
+/* For the optimal types: 0 < a <= b bound the magnitudes of the nonzero eigenvalues of inv(Q2) S. The getter returns
+   zeros until they are given or estimated, and takes NULL for either. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetEigenvalues(KSP ksp, PetscReal a, PetscReal b);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetEigenvalues(KSP ksp, PetscReal *a, PetscReal *b);
+
+/* The rows of the two blocks, each rank listing rows that it owns. One may be NULL, for all other rows. They replace
+   the PC's splits, are named 0 and 1 in options, and last until KSPReset(). */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetIS(KSP ksp, IS primal, IS constraint);
+/* Borrowed references to the sets in use after KSPSetUp(), and to those given before it. Takes NULL for either. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetIS(KSP ksp, IS *primal, IS *constraint);
+
+/* An ASCII viewer for the method's decisions, or NULL for none. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetMonitor(KSP ksp, PetscViewer viewer);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetMonitor(KSP ksp, PetscViewer *viewer);
 
 #endif

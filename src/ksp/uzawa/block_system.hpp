@@ -1,0 +1,71 @@
+// K, M and the work vectors, in terms of the two blocks.
+#pragma once
+
+#include "core/fused_pass.hpp"
+#include "ksp/uzawa/field_split.hpp"
+
+namespace momentum::uzawa
+{
+
+struct Events {
+  PetscLogEvent primalSolve, schurSolve, probe, eigenvalues;
+};
+extern Events events;
+
+// The primal part (velocity) and the constraint part (pressure) of a vector.
+struct BlockVec {
+  OwnedVec u, p;
+};
+
+class BlockSystem
+{
+public:
+  // Keeps the work vectors if they still fit `X`, the solution vector, and the blocks.
+  PetscErrorCode Bind(Mat K, const Blocks &blocks, Vec X);
+  void Reset() { *this = BlockSystem(); }
+
+  // Sets up Q1 and Q2. Gives a negative reason if that fails, or would hand NaN to them.
+  PetscErrorCode SetUpSolvers(KSPConvergedReason *reason);
+  // Whether a solve with Q1 or Q2 has failed on any rank since Bind(). It has then left Inf in its result.
+  PetscErrorCode AnySolveFailed(bool *failed) const;
+  // Whether Q1 and Q2 are the same linear operators at every application.
+  bool SolversAreLinear() const;
+
+  PetscErrorCode Gather(Vec whole, const BlockVec &parts) const;
+  PetscErrorCode Scatter(const BlockVec &parts, Vec whole, InsertMode mode) const;
+
+  // r = F - K X
+  PetscErrorCode Residual(Vec F, Vec X);
+  // y = K x. Always by Amat itself, whatever the PC has copied from it, and whenever.
+  PetscErrorCode Multiply(const BlockVec &x, const BlockVec &y);
+  // x.u of the last Multiply(), for a caller that has used its storage since.
+  PetscErrorCode RecallPrimalPart(Vec u) const;
+  // p = A10 u
+  PetscErrorCode MultiplyA10(Vec u, Vec p);
+  // x = inv(Q1) b
+  PetscErrorCode SolveQ1(Vec b, Vec x);
+  // x = inv(Q2) b
+  PetscErrorCode SolveQ2(Vec b, Vec x);
+  // The two block rows of z = inv(M) r. The second needs z.u, and overwrites w.p.
+  PetscErrorCode PreconditionPrimal(PetscReal omega);
+  PetscErrorCode PreconditionConstraint(PetscReal s);
+
+  Mat K = nullptr;
+  Blocks blocks;
+  FusedPass pass;
+  // With a copy of a nonzero initial guess, these are less than nine vectors of the size of X.
+  BlockVec r, z, w, d, dr;
+  OwnedVec dz;           // primal part only
+  OwnedVec input, image; // laid out as X
+
+private:
+  using OwnedScatter = Handle<VecScatter, VecScatterDestroy>;
+
+  PetscErrorCode Solve(KSP solver, PetscLogEvent event, Vec b, Vec x);
+
+  OwnedScatter toPrimal_, toConstraint_;
+  OwnedIS primalRows_;
+  bool solveFailed_ = false;
+};
+
+} // namespace momentum::uzawa

@@ -1,0 +1,133 @@
+#include "ksp/uzawa/estimates.hpp"
+
+#include "core/noise.hpp"
+
+namespace momentum::uzawa
+{
+namespace
+{
+
+constexpr PetscInt maxLanczosSteps = 60;
+// Lanczos approaches the largest eigenvalue from below, and every closed form diverges on a bound that is too low.
+constexpr PetscReal upperMargin = 1.02;
+
+// dr.p = (K noise)_p, which has no component along a constant-pressure null space.
+PetscErrorCode SetTestVector(BlockSystem &system)
+{
+  PetscFunctionBegin;
+  PetscCall(FillWithNoise(system.input));
+  PetscCall(MatMult(system.K, system.input, system.image));
+  PetscCall(system.Gather(system.image, system.dr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void SetIfDefined(PetscReal numerator, PetscReal denominator, PetscReal *quotient)
+{
+  const PetscReal value = denominator == 0 ? 0 : numerator / denominator;
+  if (value != 0 && !PetscIsInfOrNanReal(value)) *quotient = value;
+}
+
+// S and Q2, each with the sign that makes it positive.
+struct DefinitePair {
+  BlockSystem *system;
+  PetscReal signOfS, signOfQ2;
+};
+
+PetscErrorCode MultiplyS(Mat shell, Vec x, Vec y)
+{
+  DefinitePair *pair;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &pair));
+  BlockSystem &system = *pair->system;
+  PetscCall(VecZeroEntries(system.z.u));
+  PetscCall(VecCopy(x, system.z.p));
+  PetscCall(system.Multiply(system.z, system.w));
+  PetscCall(system.SolveQ1(system.w.u, system.z.u));
+  PetscCall(system.MultiplyA10(system.z.u, y));
+  PetscCall(VecAXPBY(y, pair->signOfS, -pair->signOfS, system.w.p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ApplyQ2(PC shell, Vec x, Vec y)
+{
+  DefinitePair *pair;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(shell, &pair));
+  PetscCall(pair->system->SolveQ2(x, y));
+  PetscCall(VecScale(y, pair->signOfQ2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace
+
+PetscErrorCode Probe(BlockSystem &system, Scales *scales)
+{
+  BlockVec &z = system.z, &w = system.w, &d = system.d;
+  FusedPass &pass = system.pass;
+  PetscReal uAu, ug, vA11v, vA10u, vc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(events.probe, nullptr, nullptr, nullptr, nullptr));
+  PetscCall(SetTestVector(system));
+  Vec c = system.dr.p, v = z.p, g = w.u, u = d.u;
+  PetscCall(system.SolveQ2(c, v));
+  PetscCall(VecZeroEntries(z.u));
+  PetscCall(system.Multiply(z, w)); // w = [A01 v; A11 v]
+  pass.Dot(v, c, &vc);
+  pass.Dot(v, w.p, &vA11v);
+  PetscCall(pass.Run());
+  PetscCall(system.SolveQ1(g, u));
+  PetscCall(VecZeroEntries(d.p));
+  PetscCall(system.Multiply(d, system.dr)); // dr = [A00 u; A10 u]
+  pass.Dot(v, system.dr.p, &vA10u);
+  PetscCall(pass.Run());
+  pass.Dot(u, system.dr.u, &uAu);
+  pass.Dot(u, g, &ug);
+  PetscCall(pass.Reduce());
+
+  *scales = Scales();
+  scales->finite = !PetscIsInfOrNanReal(uAu + ug + vA11v + vA10u + vc);
+  scales->signOfQ2 = vc < 0 ? -1 : 1;
+  SetIfDefined(uAu, ug, &scales->alpha);
+  SetIfDefined(vA11v - vA10u / scales->alpha, vc, &scales->sigma);
+  SetIfDefined(ug, vA10u, &scales->epsilon);
+  PetscCall(PetscLogEventEnd(events.probe, nullptr, nullptr, nullptr, nullptr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EstimateEigenvalues(BlockSystem &system, const Scales &scales, Interval *bounds)
+{
+  DefinitePair pair = {&system, scales.sigma < 0 ? -scales.signOfQ2 : scales.signOfQ2, scales.signOfQ2};
+  OwnedMat S;
+  OwnedKSP cg;
+  PC pc;
+  PetscInt n, N, found;
+  PetscReal real[maxLanczosSteps + 1], imaginary[maxLanczosSteps + 1];
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(events.eigenvalues, nullptr, nullptr, nullptr, nullptr));
+  PetscCall(VecGetLocalSize(system.r.p, &n));
+  PetscCall(VecGetSize(system.r.p, &N));
+  PetscCall(MatCreateShell(CommOf(system.K), n, n, N, N, &pair, S.Out()));
+  PetscCall(MatShellSetOperation(S, MATOP_MULT, reinterpret_cast<void (*)()>(MultiplyS)));
+  PetscCall(KSPCreate(CommOf(system.K), cg.Out()));
+  PetscCall(KSPSetType(cg, KSPCG));
+  PetscCall(KSPSetOperators(cg, S, S));
+  PetscCall(KSPSetComputeEigenvalues(cg, PETSC_TRUE));
+  // Further on, the error of an inexact Q1 or a null space would pass for an eigenvalue.
+  PetscCall(KSPSetTolerances(cg, 1e-6, 0, PETSC_DEFAULT, maxLanczosSteps));
+  PetscCall(KSPGetPC(cg, &pc));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetContext(pc, &pair));
+  PetscCall(PCShellSetApply(pc, ApplyQ2));
+  PetscCall(SetTestVector(system));
+  PetscCall(KSPSolve(cg, system.dr.p, system.d.p));
+  PetscCall(KSPComputeEigenvalues(cg, maxLanczosSteps + 1, real, imaginary, &found));
+  *bounds = found > 0 && real[0] > 0 ? Interval{real[0], upperMargin * real[found - 1]} : Interval();
+  PetscCall(PetscLogEventEnd(events.eigenvalues, nullptr, nullptr, nullptr, nullptr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum::uzawa

@@ -1,0 +1,24 @@
+// What is measured once for each operator. Both functions overwrite the system's z, w, d and dr.
+#pragma once
+
+#include "ksp/uzawa/block_system.hpp"
+#include "ksp/uzawa/parameters.hpp"
+
+namespace momentum::uzawa
+{
+
+// Rayleigh quotients on one test vector. A quotient that a zero block leaves undefined keeps its default.
+struct Scales {
+  PetscReal alpha = 1;   // of inv(Q1) A00
+  PetscReal sigma = 1;   // of inv(Q2) S
+  PetscReal epsilon = 0; // A01 = epsilon A10^H, if K is symmetric but for that factor
+  PetscReal signOfQ2 = 1;
+  bool finite = true;
+};
+
+PetscErrorCode Probe(BlockSystem &system, Scales *scales);
+
+// Lanczos bounds for inv(Q2) S, with Q1 in place of A00. Zeros if that is not definite.
+PetscErrorCode EstimateEigenvalues(BlockSystem &system, const Scales &scales, Interval *bounds);
+
+} // namespace momentum::uzawa

@@ -1,0 +1,51 @@
+// The bookkeeping of one solve: counts, monitors, the convergence test, and the state left after a failure.
+#pragma once
+
+#include "core/decision_monitor.hpp"
+#include "ksp/uzawa/block_system.hpp"
+
+#include <petsc/private/kspimpl.h>
+
+namespace momentum::uzawa
+{
+
+// An iteration calls Advance() after each step until it is told to stop. Only Confirm(), which computes the residual
+// anew, can declare convergence.
+class Progress
+{
+public:
+  Progress(KSP ksp, BlockSystem &system, const DecisionMonitor &monitor) : ksp(ksp), system(system), monitor(monitor) {}
+
+  // Computes and reports the initial residual. With `peaks`, PETSc's default divergence tolerance does not apply;
+  // without `norms`, nothing makes a reduction.
+  PetscErrorCode Start(bool peaks, bool norms);
+  // Counts a step that has left a residual of about this norm.
+  PetscErrorCode Advance(PetscReal norm, bool *stop);
+  // Leaves the true residual in system.r, and the verdict on it in ksp->reason.
+  PetscErrorCode Confirm();
+  // If X is worse than the initial guess, moves it to the best point on the line through both.
+  PetscErrorCode Retreat();
+  // Ends the solve because of NaN or Inf, blaming an inner solver if one has failed.
+  PetscErrorCode FailOnNonFinite();
+
+  bool UsesNorms() const { return norms_; }
+
+  KSP ksp;
+  BlockSystem &system;
+  const DecisionMonitor &monitor;
+
+private:
+  PetscErrorCode MeasureResidual();
+  PetscErrorCode Test(KSPConvergedReason *reason) const;
+  PetscErrorCode Record();
+  PetscErrorCode Judge();
+  PetscErrorCode RemoveNullSpace();
+  PetscErrorCode ScaleCorrection(PetscReal factor);
+
+  OwnedVec guess_; // null for zero
+  PetscReal initialNorm_ = 0;
+  PetscInt recorded_ = -1;
+  bool peaks_ = false, norms_ = true;
+};
+
+} // namespace momentum::uzawa

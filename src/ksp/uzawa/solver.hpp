@@ -1,0 +1,45 @@
+// The state behind a KSP of type uzawa.
+#pragma once
+
+#include "ksp/uzawa/estimates.hpp"
+#include "ksp/uzawa/iterations.hpp"
+
+namespace momentum::uzawa
+{
+
+struct Solver {
+  Settings settings;
+  DecisionMonitor monitor;
+  FieldSplit fieldSplit;
+  BlockSystem system;
+  FlexibleIteration flexible;
+
+  // Known for the present Amat and inner solvers.
+  struct Knowledge {
+    std::array<Stamp, 3> matrices;
+    bool solversAreSetUp = false;
+    std::optional<Scales> scales;
+    std::optional<Interval> eigenvalues;
+  } known;
+
+  // What the last solve did.
+  struct Outcome {
+    Parameters parameters;
+    const char *handOverCause = nullptr;
+    PetscInt handOverStep = 0;
+  } last;
+
+  Parameters CurrentParameters() const { return settings.Over(last.parameters); }
+  Interval CurrentEigenvalues() const { return settings.eigenvalues.value_or(known.eigenvalues.value_or(Interval())); }
+};
+
+inline Solver &SolverOf(KSP ksp)
+{
+  return *static_cast<Solver *>(ksp->data);
+}
+
+// The type's set-up and solve operations.
+PetscErrorCode SetUp(KSP ksp);
+PetscErrorCode Solve(KSP ksp);
+
+} // namespace momentum::uzawa
