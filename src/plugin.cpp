@@ -4,6 +4,7 @@
 #include "core/compat.hpp"
 #include "ksp/uzawa/register.hpp"
 #include "snes/ardm/register.hpp"
+#include "snes/lagqn/register.hpp"
 #include "snes/nesterov/register.hpp"
 
 #include <petscmomentum.h>
@@ -27,6 +28,7 @@ PetscErrorCode Register()
   PetscCall(momentum::KeepAutoloading());
   PetscCall(momentum::RegisterARDM());
   PetscCall(momentum::RegisterNesterov());
+  PetscCall(momentum::RegisterLagQN());
   PetscCall(momentum::RegisterUzawa());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,204 @@
+// lagqn's registration, options, view, setters and getters.
+#include "core/enum_option.hpp"
+#include "core/snes_plumbing.hpp"
+#include "snes/lagqn/lagqn.hpp"
+#include "snes/lagqn/register.hpp"
+#include "snes/linesearch/register.hpp"
+
+namespace momentum::lagqn
+{
+namespace
+{
+
+using Plumbing = SNESPlumbing<LagQN>;
+
+constexpr EnumOption<SNESLagQNUpdateType, 4> updateOption{"-snes_lagqn_update",
+                                                          "Low-rank update of the lagged Jacobian",
+                                                          "SNESLagQNSetUpdateType",
+                                                          {"multisecant", "lbfgs", "broyden", "none"}};
+constexpr EnumOption<SNESLagQNRefreshType, 2> refreshOption{
+    "-snes_lagqn_refresh", "When the Jacobian is assembled", "SNESLagQNSetRefreshType", {"adaptive", "periodic"}};
+
+PetscErrorCode Create(SNES snes)
+{
+  SNESLineSearch search;
+
+  PetscFunctionBegin;
+  PetscCall(Plumbing::Create(snes));
+  PetscCall(SNESGetLineSearch(snes, &search));
+  if (!AsObject(search)->type_name) PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHSAFECP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Does nothing on a SNES of another type.
+template <class Value>
+PetscErrorCode SetParameter(SNES snes, Value Parameters::*member, Value value)
+{
+  return Plumbing::Set(snes, [=](LagQN &solver) -> PetscErrorCode {
+    solver.parameters.*member = value;
+    return PETSC_SUCCESS;
+  });
+}
+
+template <class Value>
+PetscErrorCode GetParameter(SNES snes, Value Parameters::*member, Value *value)
+{
+  return Plumbing::Get(snes, value, [=](const LagQN &solver) { return solver.parameters.*member; });
+}
+
+} // namespace
+
+PetscErrorCode LagQN::SetRefresh(SNESLagQNRefreshType type)
+{
+  parameters.refresh = type;
+  return inner_.SetDefaults(!parameters.Periodic());
+}
+
+PetscErrorCode LagQN::SetFromOptions(compat::OptionItems PetscOptionsObject)
+{
+  Parameters read = parameters;
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "SNES lagqn options");
+  PetscCall(updateOption.Read(PetscOptionsObject, &read.update, &given));
+  PetscCall(refreshOption.Read(PetscOptionsObject, &read.refresh, &given));
+  PetscCall(PetscOptionsInt("-snes_lagqn_lag",
+                            "Steps that reuse a Jacobian: exactly if periodic, at most if adaptive (-1: 3, no limit)",
+                            "SNESLagQNSetLag", read.lag, &read.lag, nullptr));
+  PetscCall(PetscOptionsInt("-snes_lagqn_depth", "Largest number of secant pairs", "SNESLagQNSetDepth", read.depth,
+                            &read.depth, nullptr));
+  PetscCall(PetscOptionsBool("-snes_lagqn_persist", "Start from the Jacobian of the previous solve",
+                             "SNESLagQNSetPersist", read.persist, &read.persist, nullptr));
+  PetscCall(monitor.SetFromOptions(AsObject(snes_), PetscOptionsObject, "-snes_lagqn_monitor", "SNESLagQNSetMonitor"));
+  PetscOptionsHeadEnd();
+  PetscCall(SNESLagQNSetLag(snes_, read.lag));
+  PetscCall(SNESLagQNSetDepth(snes_, read.depth));
+  parameters.update = read.update;
+  parameters.persist = read.persist;
+  PetscCall(SetRefresh(read.refresh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LagQN::View(PetscViewer viewer) const
+{
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  update: %s, depth %" PetscInt_FMT "%s\n",
+                                   updateOption.Name(parameters.update), parameters.depth,
+                                   differenced_ ? " (not used with a differenced operator)" : ""));
+  if (jacobian_.UserSetsLag()) PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: set by -snes_lag_jacobian\n"));
+  else if (parameters.LongestLag() == PETSC_MAX_INT)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: %s, lag unlimited\n", refreshOption.Name(parameters.refresh)));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: %s, lag %" PetscInt_FMT "\n",
+                                     refreshOption.Name(parameters.refresh), parameters.LongestLag()));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  the Jacobian %s between solves\n",
+                                   parameters.persist ? "persists" : "does not persist"));
+  PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  Jacobians assembled in the last solve: %" PetscInt_FMT "\n", assemblies_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum::lagqn
+
+using namespace momentum;
+using namespace momentum::lagqn;
+
+PetscErrorCode momentum::RegisterLagQN()
+{
+  PetscFunctionBegin;
+  PetscCall(SNESRegister(SNESLAGQN, Create));
+  PetscCall(RegisterSafeCP());
+  PetscCall(PetscLogEventRegister("SNESLagQNSecant", SNES_CLASSID, &secantEvent));
+  PetscCall(PetscLogEventRegister("SNESLagQNRefresh", SNES_CLASSID, &refreshEvent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESLagQNSetUpdateType(SNES snes, SNESLagQNUpdateType type)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscValidLogicalCollectiveEnum(snes, type, 2);
+  PetscCall(updateOption.Check(AsObject(snes), type));
+  PetscCall(SetParameter(snes, &Parameters::update, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESLagQNGetUpdateType(SNES snes, SNESLagQNUpdateType *type)
+{
+  return GetParameter(snes, &Parameters::update, type);
+}
+
+PetscErrorCode SNESLagQNSetRefreshType(SNES snes, SNESLagQNRefreshType type)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscValidLogicalCollectiveEnum(snes, type, 2);
+  PetscCall(refreshOption.Check(AsObject(snes), type));
+  PetscCall(Plumbing::Set(snes, [=](LagQN &solver) { return solver.SetRefresh(type); }));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESLagQNGetRefreshType(SNES snes, SNESLagQNRefreshType *type)
+{
+  return GetParameter(snes, &Parameters::refresh, type);
+}
+
+PetscErrorCode SNESLagQNSetLag(SNES snes, PetscInt lag)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(snes, lag, 2);
+  PetscCheck(lag >= 0 || lag == PETSC_DECIDE, CommOf(snes), PETSC_ERR_ARG_OUTOFRANGE,
+             "SNES type lagqn cannot have lag %" PetscInt_FMT "; give -snes_lagqn_lag 0 or more, or -1 for the default",
+             lag);
+  PetscCall(SetParameter(snes, &Parameters::lag, lag));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESLagQNGetLag(SNES snes, PetscInt *lag)
+{
+  return GetParameter(snes, &Parameters::lag, lag);
+}
+
+PetscErrorCode SNESLagQNSetDepth(SNES snes, PetscInt depth)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(snes, depth, 2);
+  PetscCheck(depth >= 1, CommOf(snes), PETSC_ERR_ARG_OUTOFRANGE,
+             "SNES type lagqn cannot have depth %" PetscInt_FMT
+             "; give -snes_lagqn_depth 1 or more, or -snes_lagqn_update none for no secant pairs",
+             depth);
+  PetscCall(SetParameter(snes, &Parameters::depth, depth));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESLagQNGetDepth(SNES snes, PetscInt *depth)
+{
+  return GetParameter(snes, &Parameters::depth, depth);
+}
+
+PetscErrorCode SNESLagQNSetPersist(SNES snes, PetscBool persist)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(snes, persist, 2);
+  PetscCall(SetParameter(snes, &Parameters::persist, persist));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESLagQNGetPersist(SNES snes, PetscBool *persist)
+{
+  return GetParameter(snes, &Parameters::persist, persist);
+}
+
+PetscErrorCode SNESLagQNSetMonitor(SNES snes, PetscViewer viewer)
+{
+  return Plumbing::Set(snes, [=](LagQN &solver) { return solver.monitor.SetViewer(viewer); });
+}
+
+PetscErrorCode SNESLagQNGetMonitor(SNES snes, PetscViewer *viewer)
+{
+  return Plumbing::Get(snes, viewer, [](const LagQN &solver) { return solver.monitor.Viewer(); });
+}

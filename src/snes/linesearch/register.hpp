@@ -1,0 +1,10 @@
+#pragma once
+
+#include <petscsys.h>
+
+namespace momentum
+{
+
+PetscErrorCode RegisterSafeCP();
+
+} // namespace momentum
