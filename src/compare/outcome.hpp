@@ -1,0 +1,30 @@
+// What the probe asks of a SNES or KSP, without changing it.
+#pragma once
+
+#include "core/compat.hpp"
+
+#include <petscsnes.h>
+#include <string>
+
+namespace momentum
+{
+
+struct Progress {
+  PetscInt iteration = 0;
+  PetscReal norm = 0; // the solver's own
+};
+
+struct Outcome {
+  int reason = 0;
+  std::string reasonName;
+  PetscInt iterations = 0;
+  double residual = 0;  // computed anew from the solution where the solver claims one
+  double reference = 0; // a KSP's right-hand side norm
+};
+
+PetscErrorCode GetProgress(PetscObject solver, Progress *progress);
+PetscErrorCode GetSolution(PetscObject solver, Vec *solution);
+// Collective; for the end of a solve.
+PetscErrorCode GetOutcome(PetscObject solver, Outcome *outcome);
+
+} // namespace momentum

@@ -1,0 +1,168 @@
+"""The command line of petscmomentum-compare."""
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+from typing import Sequence
+
+from . import plot, report
+from .measure import NO_SOLVE, OPTION_WORD, PLUGIN, PROBE, Application, Measurement, best_of, measure
+from .process import interrupt_on_signals
+
+NAME = "petscmomentum-compare"
+SNES_TYPES = ("newtonls", "lagqn", "ardm", "nesterov", "qn", "ngmres", "anderson")
+
+
+def positive(text: str) -> float:
+    if not float(text) > 0:
+        raise argparse.ArgumentTypeError(f"{text} is not positive")
+    return float(text)
+
+
+def count(text: str) -> int:
+    positive(text)
+    return int(text)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog=NAME, usage="%(prog)s [options] -- COMMAND [ARGUMENT ...]", allow_abbrev=False,
+        description="Runs an unmodified PETSc application once per solver and shows which is fastest.",
+        epilog=f"example: {NAME} -- mpiexec -n 4 ./app -pc_type hypre")
+    add = parser.add_argument
+    add("--ksp", action="store_true", help="compare linear solvers: uzawa against the command as given")
+    add("--prefix", default="", help="the options prefix of the solver, such as stokes_")
+    add("--candidate", action="append", default=[], metavar="OPTIONS",
+        help="one more candidate, as PETSc options in one argument; may be repeated")
+    add("--only", metavar="NAMES", help="run only these built-in candidates, separated by commas; 'none' for none")
+    add("--time-limit", type=positive, default=math.inf, metavar="SECONDS", help="stop a run after this long")
+    add("--repeat", type=count, default=1, metavar="N", help="run each candidate N times and keep the shortest time")
+    add("--json", action="store_true", help="print JSON instead of the table")
+    add("--plot", type=Path, metavar="FILE", help="plot residual against work (needs matplotlib)")
+    return parser
+
+
+def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
+    words = list(words)
+    split = words.index("--") if "--" in words else len(words)
+    own: list[str] = []
+    for word in words[:split]:
+        # argparse would take a candidate's leading dash for another option.
+        if own[-1:] == ["--candidate"]:
+            own[-1] += "=" + word
+        else:
+            own.append(word)
+    arguments, unknown = parser.parse_known_args(own)
+    command = words[split + 1:]
+    if not command:
+        parser.error("give the application's command after --")
+    if unknown:
+        parser.error(f"unknown option {unknown[0]}; the application's options go after --")
+    if not shutil.which(command[0]):
+        parser.error(f"cannot run {command[0]}: not found or not executable")
+    if not re.fullmatch(r"([A-Za-z]\w*)?", arguments.prefix):
+        parser.error(f"--prefix {arguments.prefix}: a prefix is a word such as stokes_, without a dash")
+    return arguments, command
+
+
+def choose_candidates(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> dict[str, str]:
+    if arguments.ksp:
+        candidates = {"as-given": "", "uzawa": f"-{arguments.prefix}ksp_type uzawa"}
+    else:
+        candidates = {name: f"-{arguments.prefix}snes_type {name}" for name in SNES_TYPES}
+    if arguments.only is not None:
+        names = [] if arguments.only == "none" else arguments.only.split(",")
+        for name in set(names) - set(candidates):
+            parser.error(f"--only: no candidate is called '{name}'; there are {', '.join(candidates)}")
+        candidates = {name: candidates[name] for name in names}
+    for number, options in enumerate(arguments.candidate, 1):
+        if not re.match(r"\s*-[A-Za-z]", options) or options.count('"') % 2:
+            parser.error(f"--candidate '{options}': expected PETSc options, such as '-snes_type ncg'")
+        candidates[f"extra-{number}"] = " ".join(OPTION_WORD.findall(options))
+    if not candidates:
+        parser.error("no candidate is left")
+    return candidates
+
+
+def check_plot(parser: argparse.ArgumentParser, path: Path) -> None:
+    """Before the runs, which may be long."""
+    try:
+        formats = plot.formats()
+    except ImportError:
+        parser.error(f"--plot needs matplotlib, which {sys.executable} does not have")
+    if path.suffix[1:].lower() not in formats:
+        parser.error(f"--plot {path}: the name must end in one of {', '.join(formats)}")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        parser.error(f"--plot {path}: cannot write there")
+
+
+def find_libraries(parser: argparse.ArgumentParser) -> Path:
+    root = Path(sys.argv[0]).resolve().parent.parent
+    for folder in (root / "lib", root / "lib64"):
+        if (folder / PLUGIN).exists() and (folder / PROBE).exists():
+            return folder
+    parser.error(f"cannot find {PLUGIN} and {PROBE} in {root / 'lib'}; run it from build/bin or where it is installed")
+
+
+def run_candidate(application: Application, options: str, label: str, arguments: argparse.Namespace) -> Measurement:
+    live = sys.stderr.isatty()
+    wipe = "\r\033[K" if live else ""
+    shown = -1.0
+
+    def show(elapsed: float, so_far: Measurement) -> None:
+        nonlocal shown
+        if live and abs(elapsed - shown) > 0.2:
+            shown = elapsed
+            print(f"{wipe}{label}: {report.progress(elapsed, so_far)}", end="", file=sys.stderr, flush=True)
+
+    def once() -> Measurement:
+        return measure(application, options, arguments.time_limit, arguments.plot is not None, on_progress=show)
+
+    result = once()
+    while result.converged and result.runs < arguments.repeat:
+        result = best_of(result, once())
+    print(f"{wipe}{label}: {report.verdict(result)}", file=sys.stderr, flush=True)
+    return result
+
+
+def main() -> int:
+    parser = make_parser()
+    arguments, command = parse(parser, sys.argv[1:])
+    candidates = choose_candidates(parser, arguments)
+    if arguments.plot:
+        check_plot(parser, arguments.plot)
+    application = Application(command, find_libraries(parser), "ksp" if arguments.ksp else "snes", arguments.prefix)
+    interrupt_on_signals()
+
+    results: dict[str, Measurement] = {}
+    interrupted = False
+    try:
+        for number, (name, options) in enumerate(candidates.items(), 1):
+            results[name] = run_candidate(application, options, f"[{number}/{len(candidates)}] {name}", arguments)
+            if results[name].outcome == NO_SOLVE and number == 1 and not name.startswith("extra"):
+                break  # no other type would change that
+    except KeyboardInterrupt:
+        interrupted = True
+        print(f"\n{NAME}: interrupted", file=sys.stderr)
+    except OSError as error:
+        print(f"{NAME}: cannot run {command[0]}: {error.strerror}", file=sys.stderr)
+        return 2
+
+    results = report.by_time(results)
+    if arguments.json:
+        print(json.dumps(report.document(application, candidates, results), indent=1))
+    elif results:
+        print(report.text(application, candidates, results))
+    if arguments.plot:
+        try:
+            plot.plot_histories(results, application.family, arguments.plot)
+        except OSError as error:
+            print(f"{NAME}: cannot write {arguments.plot}: {error.strerror}", file=sys.stderr)
+            return 2
+    return 130 if interrupted else 0 if any(result.converged for result in results.values()) else 1

@@ -1,0 +1,16 @@
+COMPARE := $(BUILD)/bin/petscmomentum-compare
+PROBE := $(BUILD)/lib/libpetscmomentumprobe.so
+
+all: $(COMPARE) $(PROBE)
+
+# nodelete: PETSc calls the probe's hooks after it has closed its libraries.
+$(PROBE): $(call objects,src/compare)
+	@mkdir -p $(@D)
+	@$(LINK) -shared -Wl,-z,nodelete $^ -o $@ $(PETSC_LIBS)
+
+$(COMPARE): $(wildcard src/compare/petscmomentum_compare/*.py) src/compare/__main__.py | $(PROBE) $(LIBRARY)
+	@mkdir -p $(@D)
+	@$(PYTHON) -c 'import zipapp; zipapp.create_archive("src/compare", "$@", "$(COMPARE_PYTHON)", \
+	  filter=lambda path: path.suffix == ".py")'
+
+COMPARE_PYTHON = $(if $(filter /%,$(PYTHON)),,/usr/bin/env )$(PYTHON)
