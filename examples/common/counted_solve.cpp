@@ -20,6 +20,17 @@ PetscErrorCode CallsSoFar(const char *eventName, int *calls)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MonitorWork(SNES snes, PetscInt, PetscReal norm, void *callsBefore)
+{
+  int calls;
+
+  PetscFunctionBeginUser;
+  PetscCall(CallsSoFar("SNESFunctionEval", &calls));
+  PetscCall(PetscPrintf(PetscObjectComm(reinterpret_cast<PetscObject>(snes)), "after %d residuals the norm is %.4e\n",
+                        calls - *static_cast<int *>(callsBefore), static_cast<double>(norm)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 } // namespace
 
 PetscErrorCode SolveAndReport(SNES snes, Vec rightHandSide, Vec solution)
@@ -34,13 +45,20 @@ PetscErrorCode SolveAndReport(SNES snes, Vec rightHandSide, Vec solution)
   const char *reason;
   PetscInt unknowns, iterations, linearIterations;
   PetscReal norm;
+  PetscBool monitors = PETSC_FALSE;
   OwnedVec residual;
 
   PetscFunctionBeginUser;
+  PetscOptionsBegin(comm, nullptr, "Report", nullptr);
+  PetscCall(PetscOptionsBool("-monitor_work", "Print the residual norm against the number of residual evaluations",
+                             nullptr, monitors, &monitors, nullptr));
+  PetscOptionsEnd();
+  if (monitors) PetscCall(SNESMonitorSet(snes, MonitorWork, &counts[0].before, nullptr));
   PetscCall(PetscLogDefaultBegin());
   for (auto &count : counts) PetscCall(CallsSoFar(count.event, &count.before));
   PetscCall(SNESSolve(snes, rightHandSide, solution));
   for (auto &count : counts) PetscCall(CallsSoFar(count.event, &count.after));
+  PetscCall(SNESMonitorCancel(snes)); // its context is about to go
 
   PetscCall(VecGetSize(solution, &unknowns));
   PetscCall(SNESGetConvergedReasonString(snes, &reason));
