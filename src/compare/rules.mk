@@ -1,5 +1,6 @@
 COMPARE := $(BUILD)/bin/petscmomentum-compare
 PROBE := $(BUILD)/lib/libpetscmomentumprobe.so
+COMPARE_PYTHON = $(if $(filter /%,$(PYTHON)),,/usr/bin/env )$(PYTHON)
 
 all: $(COMPARE) $(PROBE)
 
@@ -8,9 +9,10 @@ $(PROBE): $(call objects,src/compare)
 	@mkdir -p $(@D)
 	@$(LINK) -shared -Wl,-z,nodelete $^ -o $@ $(PETSC_LIBS)
 
-$(COMPARE): $(wildcard src/compare/petscmomentum_compare/*.py) src/compare/__main__.py | $(PROBE) $(LIBRARY)
+$(COMPARE): $(wildcard src/compare/*.py src/compare/*/*.py) | $(PROBE) $(LIBRARY)
 	@mkdir -p $(@D)
-	@$(PYTHON) -c 'import zipapp; zipapp.create_archive("src/compare", "$@", "$(COMPARE_PYTHON)", \
-	  filter=lambda path: path.suffix == ".py")'
+	@$(PYTHON) -c 'import zipapp; zipapp.create_archive("src/compare", "$@", "$(COMPARE_PYTHON)", filter=lambda path: path.suffix == ".py")'
 
-COMPARE_PYTHON = $(if $(filter /%,$(PYTHON)),,/usr/bin/env )$(PYTHON)
+$(BUILD)/compare/application: tests/compare/application.c $(CONFIGURATION)
+	@mkdir -p $(@D)
+	@$(PETSC_CC) $(PETSC_INCLUDES) $< -o $@ $(PETSC_LIBS)

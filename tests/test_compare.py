@@ -1,0 +1,226 @@
+"""petscmomentum-compare as a user runs it, checked against what the applications count themselves."""
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from harness import BUILD, LIBRARY, MPI_ENVIRONMENT, built
+
+ENVIRONMENT = {**os.environ, **MPI_ENVIRONMENT}
+NEWTON = ("--only", "newtonls")
+
+
+def tool():
+    return built("bin/petscmomentum-compare")
+
+
+def application(*options):
+    return [built("compare/application"), *options]
+
+
+def compare(options, command, program=None, env=None):
+    return subprocess.run([*map(str, program or [tool()]), *map(str, options), "--", *map(str, command)], text=True,
+                          capture_output=True, env={**ENVIRONMENT, **(env or {})}, timeout=120)
+
+
+def results(options, command, **more):
+    return {row["name"]: row for row in json.loads(compare(["--json", *options], command, **more).stdout)["candidates"]}
+
+
+def only(*candidates):
+    return ["--only", "none", *(word for options in candidates for word in ("--candidate", options))]
+
+
+def processes_with(argument):
+    found = []
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        try:
+            if os.fsencode(argument) in path.read_bytes():
+                found.append(path.parent.name)
+        except OSError:
+            pass
+    return found
+
+
+def test_table_is_sorted_by_time_and_its_options_work_when_pasted():
+    command = [built("tutorials/snes/ex5"), "-da_refine", "2", "-par", "6"]
+    done = compare([], command)
+    rows = [line.split() for line in done.stdout.splitlines() if " converged " in line]
+    assert done.returncode == 0
+    assert {row[0] for row in rows} == {"newtonls", "lagqn", "ardm", "nesterov", "qn", "ngmres", "anderson"}
+    assert [float(row[7]) for row in rows] == sorted(float(row[7]) for row in rows)
+    assert all(row[8:] == ["-snes_type", row[0]] for row in rows)
+    assert f"Fastest: {rows[0][0]}." in done.stdout and "[7/7]" in done.stderr
+
+    pasted = compare(["--only", "lagqn"], command).stdout.splitlines()[-1].split()
+    assert pasted == ["-dll_append", str(LIBRARY.parent.resolve() / LIBRARY.name), "-snes_type", "lagqn"]
+    view = subprocess.run([*command, *pasted, "-snes_view"], env=ENVIRONMENT, text=True, capture_output=True).stdout
+    assert "type: lagqn" in view
+
+
+@pytest.mark.parametrize("candidate, flag, ranks", [
+    ("-snes_type newtonls", "-nested", 1),
+    ("-snes_type newtonls -snes_mf", "-own_log", 1),
+    ("-snes_type ngmres -npc_snes_type newtonls", "-log_view", 1),
+    ("-snes_type lagqn", "-plain", 3),
+])
+def test_counts_are_those_of_a_run_without_the_tool(tmp_path, candidate, flag, ranks):
+    command = ["mpiexec", "-n", str(ranks)] * (ranks > 1) + application(flag, "-counts", tmp_path / "counts")
+    subprocess.run([*command, "-dll_append", LIBRARY, *candidate.split()], env=ENVIRONMENT, check=True)
+    iterations, residuals, jacobians, norm = map(float, (tmp_path / "counts").read_text().split())
+    row = results(only(candidate), command)["extra-1"]
+    assert (row["outcome"], row["solves"], row["unknowns"], row["ranks"]) == ("converged", 1, 8, ranks)
+    assert (row["iterations"], row["residuals"], row["jacobians"]) == (iterations, residuals, jacobians)
+    assert row["residual"] == pytest.approx(norm, rel=1e-6, abs=1e-14)
+    assert row["relative_residual"] == pytest.approx(row["residual"] / 92 ** 0.5, rel=1e-6, abs=0)
+    assert (row["pc_applications"] == 0) == ("-snes_mf" in candidate)
+    assert row["reductions"] >= iterations if ranks > 1 else row["reductions"] == 0
+    assert 0 < row["memory_growth"] < row["memory"] and row["time"] > 0
+
+
+def test_log_view_still_works(tmp_path):
+    results(NEWTON, application("-log_view", f":{tmp_path}/log"))
+    assert any(line.split()[:2] == ["SNESSolve", "1"] for line in (tmp_path / "log").read_text().splitlines())
+
+
+def test_solves_add_up_over_a_second_initialisation():
+    once, twice = (results(NEWTON, application(flag))["newtonls"] for flag in ("-once", "-twice"))
+    assert (twice["solves"], twice["residuals"]) == (2, 2 * once["residuals"])
+
+
+def test_a_failure_that_the_time_stepper_mends_is_no_divergence():
+    rows = results(only("-ts_max_snes_failures -1", "-ts_max_snes_failures 1"), application("-step", "-snes_mf"))
+    mended, fatal = rows["extra-1"], rows["extra-2"]
+    assert (mended["outcome"], mended["solves"], mended["retries"], mended["failures"]) == ("converged", 4, 1, 0)
+    assert fatal["outcome"] == "diverged"
+
+
+def test_each_failure_is_a_row_with_its_cause_after_the_successes():
+    rows = results(only("-snes_max_it 1", "-segfault", "-refuse", "-quit", "-snes_type nosuch", "-snes_typo 1"),
+                   application())
+    assert list(rows)[0] == "extra-6" and rows["extra-6"]["unused_options"] == ["-snes_typo"]
+    expected = [("diverged", "DIVERGED_MAX_IT"), ("crashed", "SEGV"), ("crashed", "The density is negative"),
+                ("crashed", "in the middle of a solve"), ("crashed", "SNES type nosuch")]
+    for number, (outcome, cause) in enumerate(expected, 1):
+        assert rows[f"extra-{number}"]["outcome"] == outcome and cause in rows[f"extra-{number}"]["cause"]
+
+
+def test_a_false_convergence_is_not_recommended():
+    report = json.loads(compare(["--json", *NEWTON, "--candidate", "-snes_type ksponly"], application()).stdout)
+    assert report["fastest"] == "newtonls"
+    assert any(note.startswith("extra-1") and "far above" in note for note in report["notes"])
+
+
+def test_time_limit_leaves_no_rank_behind(tmp_path):
+    row = results([*NEWTON, "--time-limit", "1.5"], ["mpiexec", "-n", "2", *application("-hang", "-counts", tmp_path)])
+    assert row["newtonls"]["outcome"] == "timed out"
+    assert not processes_with(tmp_path)
+
+
+def test_a_process_that_detached_itself_is_ended(tmp_path):
+    sleeper = f"import os, time; os.fork() and os._exit(0); os.setsid(); time.sleep(60)  # {tmp_path}"
+    assert results(NEWTON, [sys.executable, "-c", sleeper])["newtonls"]["outcome"] == "no solve"
+    assert not processes_with(tmp_path)
+
+
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption_keeps_the_finished_rows_and_leaves_nothing_behind(tmp_path, interruption):
+    script = f'case "$PETSC_OPTIONS" in *-wait*) touch {tmp_path}/waiting; sleep 60;; *) exec "$0";; esac'
+    process = subprocess.Popen([tool(), *NEWTON, "--candidate", "-wait", "--", "sh", "-c", script, *application()],
+                               env=ENVIRONMENT, text=True, stdout=subprocess.PIPE)
+    while not (tmp_path / "waiting").exists() and process.poll() is None:
+        time.sleep(0.02)
+    process.send_signal(interruption)
+    assert "Fastest: newtonls" in process.communicate(timeout=30)[0]
+    assert process.returncode == 130 and not processes_with(tmp_path)
+
+
+def test_an_application_that_sets_the_type_itself():
+    rows = results(["--only", "lagqn,newtonls"], application("-insist"))
+    assert rows["newtonls"]["outcome"] == "converged"
+    assert rows["lagqn"]["outcome"] == "overridden" and "newtonls ran instead of lagqn" in rows["lagqn"]["cause"]
+
+
+def test_a_candidate_wins_over_the_command_line_and_the_users_environment_stays():
+    row = results(["--only", "lagqn"], application("-snes_type", "ncg", "-dll_prepend", LIBRARY),
+                  env={"PETSC_OPTIONS": "-snes_max_it 1"})["lagqn"]
+    assert (row["solver_type"], row["reason"]) == ("lagqn", "DIVERGED_MAX_IT")
+
+
+def test_an_application_that_solves_nothing_is_run_once():
+    done = compare([], application("-idle"))
+    assert done.returncode == 1 and "solves nothing" in done.stdout and "[2/7]" not in done.stderr
+    assert "must call PetscInitialize" in compare([], ["true"]).stdout
+
+
+def test_prefix():
+    command = application("-solver_prefix", "flow_")
+    assert "try --prefix flow_" in compare([], command).stdout
+    row = results(["--prefix", "flow_", "--only", "lagqn"], command)["lagqn"]
+    assert (row["outcome"], row["options"]) == ("converged", "-flow_snes_type lagqn")
+
+
+def test_linear_solvers():
+    command = [built("tutorials/ksp/ksp/ex43"), "-mx", "8", "-my", "8", "-stokes_ksp_rtol", "1e-8"]
+    assert "try --ksp --prefix stokes_" in compare([], command).stdout
+    rows = results(["--ksp", "--prefix", "stokes_", "--candidate", "-stokes_ksp_type fgmres -stokes_ksp_rtol 1e-8"],
+                   command)
+    assert (rows["as-given"]["solver_type"], rows["uzawa"]["solver_type"]) == ("gmres", "uzawa")
+    assert rows["uzawa"]["outcome"] == "converged" and rows["uzawa"]["relative_residual"] < 1.01e-8
+    assert rows["extra-1"]["pc_applications"] == rows["extra-1"]["iterations"] > 0
+
+
+def test_arguments_pass_through_as_they_are(tmp_path):
+    arguments = ["a b", "$HOME", "*", "--", "--json", "", "'\"", "; true"]
+    script = f"import json, sys; json.dump(sys.argv[1:], open('{tmp_path}/seen', 'w'))"
+    compare(NEWTON, [sys.executable, "-c", script, *arguments])
+    assert json.loads((tmp_path / "seen").read_text()) == arguments
+
+
+def test_repeats(tmp_path):
+    row = results([*NEWTON, "--repeat", "3"], ["sh", "-c", f'echo run >> {tmp_path}/runs; exec "$0"', *application()])
+    assert row["newtonls"]["runs"] == len((tmp_path / "runs").read_text().split()) == 3
+
+
+def test_plot(tmp_path):
+    pytest.importorskip("matplotlib")
+    row = results([*NEWTON, "--plot", tmp_path / "plot.svg"], application())["newtonls"]
+    times, work, norms = zip(*row["history"])
+    assert len(norms) == row["iterations"] + 1 and norms[0] == pytest.approx(92 ** 0.5)
+    assert list(times) == sorted(times) and (work[0], work[-1]) == (1, row["residuals"])
+    assert "residual evaluations" in (tmp_path / "plot.svg").read_text()
+
+
+def test_plot_without_matplotlib_is_refused_before_any_run(tmp_path):
+    done = compare(["--plot", tmp_path / "plot.svg"], ["true"], program=[sys.executable, "-I", "-S", tool()])
+    assert done.returncode == 2 and "needs matplotlib" in done.stderr and "[1/" not in done.stderr
+
+
+def test_a_moved_installation_finds_its_libraries(tmp_path):
+    home = tmp_path / "with space"
+    for name in ("bin/petscmomentum-compare", "lib/libpetscmomentum.so", "lib/libpetscmomentumprobe.so"):
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(tool() if name.startswith("bin") else BUILD / name, home / name)
+    (tmp_path / "link").symlink_to(home / "bin/petscmomentum-compare")
+    assert results(["--only", "lagqn"], application(), program=[tmp_path / "link"])["lagqn"]["outcome"] == "converged"
+
+
+@pytest.mark.parametrize("options, command, message", [
+    ([], [], "command after --"),
+    ([], ["./no-such-program"], "cannot run ./no-such-program"),
+    (["--repeat", "0"], ["true"], "not positive"),
+    (["--time-limit", "nan"], ["true"], "not positive"),
+    (["--only", "newton"], ["true"], "no candidate is called 'newton'"),
+    (["--candidate", "ncg"], ["true"], "expected PETSc options"),
+    (["--prefix=-stokes_"], ["true"], "without a dash"),
+    (["-snes_monitor"], ["true"], "go after --"),
+])
+def test_bad_input(options, command, message):
+    done = compare(options, command)
+    assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr
