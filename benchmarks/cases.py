@@ -247,6 +247,12 @@ def uzawa_cases() -> Iterator[Case]:
         yield replace(on_ranks(case, 4), solvers=case.solvers[:1], timed=False)
 
 
+def refinement_cases() -> Iterator[Case]:
+    for cells in (32, 64, 128, 256):
+        yield Case("refinement", f"stokes{cells}", "examples/stokes", f"-n {cells} -ksp_rtol 1e-8",
+                   (Solver("uzawa", "-ksp_type uzawa", OURS),), family="ksp", timed=False)
+
+
 def growth_cases() -> Iterator[Case]:
     """Our methods alone, at sizes beyond the fast caches, where the cost of an iteration should grow linearly."""
     steps = "-par 6 -pc_type none -snes_max_it 100 -snes_convergence_test skip"
@@ -262,4 +268,5 @@ def growth_cases() -> Iterator[Case]:
 
 
 def all_cases() -> list[Case]:
-    return [*ardm_cases(), *preconditioned_cases(), *lagqn_cases(), *sweep_cases(), *uzawa_cases(), *growth_cases()]
+    return [*ardm_cases(), *preconditioned_cases(), *lagqn_cases(), *sweep_cases(), *uzawa_cases(),
+            *refinement_cases(), *growth_cases()]

@@ -69,10 +69,10 @@ class Runner:
         return {**ENVIRONMENT, **os.environ, "PETSC_OPTIONS": ""}
 
     def once(self, case: Case, solver: Solver, limit: float = math.inf) -> Measurement:
-        with tempfile.TemporaryDirectory() as scratch:  # some tutorials write files
+        with tempfile.TemporaryDirectory() as scratch:  # for the tutorials' files, and what a stopped MPI leaves
             application = Application([*self.command(case.program, case.ranks), *case.arguments.split()],
-                                      ROOT / self.build / "lib", case.family, case.prefix, self.environment(),
-                                      Path(scratch))
+                                      ROOT / self.build / "lib", case.family, case.prefix,
+                                      {**self.environment(), "TMPDIR": scratch}, Path(scratch))
             try:
                 result = measure(application, solver.options, self.time_limit,
                                  cut_off=lambda so_far: self.store.time(so_far) > limit)
