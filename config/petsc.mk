@@ -11,6 +11,7 @@ petsc_variable = $(if $(PETSC_VARIABLES),$(shell sed -n 's/^$(1) = *//p' $(PETSC
 PETSC_LIBDIR := $(realpath $(PETSC_ROOT)/lib)
 PETSC_CC := $(call petsc_variable,CC)
 PETSC_CXX := $(call petsc_variable,CXX)
+PETSC_FC := $(call petsc_variable,FC)
 PETSC_CFLAGS := $(call petsc_variable,PETSC_CC_INCLUDES)
 PETSC_INCLUDES := $(patsubst -I%,-isystem %,$(filter-out -I/usr/include,$(PETSC_CFLAGS)))
 PETSC_LIBS := -L$(PETSC_LIBDIR) -Wl,-rpath,$(PETSC_LIBDIR) $(call petsc_variable,PETSC_LIB_BASIC) -lm

@@ -37,6 +37,13 @@ def built(target):
     return BUILD / target
 
 
+@functools.lru_cache(maxsize=None)
+def make_variable(name):
+    """The value of one of the makefile's variables, such as PETSC_CC."""
+    command = ["make", "-s", f"--eval=value: ; @echo '$({name})'", "value"]
+    return subprocess.check_output(command, cwd=ROOT, text=True).strip()
+
+
 def run(command, ranks=1, cwd=None, env=None, timeout=240):
     """Runs a command under mpiexec, or as it is with ranks=0. stderr is merged into stdout."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []

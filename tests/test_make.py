@@ -1,0 +1,82 @@
+"""The makefile on machines unlike this one: stand-ins for dpkg, apt and sudo record what `make deps` asks of them."""
+import os
+import shutil
+
+import pytest
+
+from harness import ROOT, make_variable, run
+
+STAND_INS = {
+    "dpkg-query": 'case $3 in *Version*) echo 3.18.5+dfsg1-1 ;; *) grep -qx "$4" "$MISSING" || echo installed ;; esac',
+    "apt-get": 'echo "apt-get $*" >>"$CALLS"; for word; do sed -i "/^$word\\$/d" "$MISSING"; done',
+    "sudo": 'echo sudo >>"$CALLS"; exec "$@"',
+    "id": 'echo "$USER_ID"',
+    # PETSc appears when its package does.
+    "pkg-config": 'grep -qx petsc-dev "$MISSING" && exit 1; echo "$INSTALLED_PETSC"',
+}
+
+
+@pytest.fixture
+def machine(tmp_path):
+    (tmp_path / "bin").mkdir()
+    for name, body in STAND_INS.items():
+        (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+
+    def make(*arguments, missing=(), user=0):
+        (tmp_path / "missing").write_text("".join(f"{package}\n" for package in missing))
+        (tmp_path / "calls").write_text("")
+        result = run(["make", f"BUILD={tmp_path}/build", *arguments], 0, cwd=ROOT, env={
+            "PATH": f"{tmp_path}/bin:{os.environ['PATH']}", "MISSING": f"{tmp_path}/missing", "PETSC_DIR": "",
+            "CALLS": f"{tmp_path}/calls", "USER_ID": str(user), "INSTALLED_PETSC": make_variable("PETSC_ROOT")})
+        return result, (tmp_path / "calls").read_text()
+
+    return make
+
+
+def test_deps_leaves_a_complete_machine_alone(machine):
+    result, calls = machine("deps")
+    assert (result.returncode, result.stdout, calls) == (0, "Nothing to install.\n", "")
+
+
+@pytest.mark.parametrize("user", [0, 1000])
+def test_deps_installs_what_is_missing_and_says_so(machine, user):
+    result, calls = machine("deps", missing=["libgtest-dev", "libpetsc3.18-dev-examples", "clang-tidy"], user=user)
+    assert result.stdout == "Installing libgtest-dev\nInstalling libpetsc3.18-dev-examples\n"
+    assert [line.split()[-1] for line in calls.splitlines() if " install " in line] == [
+        "libgtest-dev", "libpetsc3.18-dev-examples"]
+    assert ("sudo" in calls) == (user != 0)
+
+
+def test_deps_installs_no_petsc_beside_the_users_own(machine):
+    result, calls = machine("deps", "PETSC_DIR=/opt/petsc", missing=["petsc-dev", "python3-petsc4py"])
+    assert (result.returncode, calls) == (0, "")
+
+
+def test_goals_after_deps_see_the_petsc_that_it_installed(machine, tmp_path):
+    result, calls = machine("deps", f"{tmp_path}/build/obj/src/core/citations.o", missing=["petsc-dev"])
+    assert result.returncode == 0 and "petsc-dev" in calls, result.stdout
+    assert (tmp_path / "build/obj/src/core/citations.o").exists()
+
+
+@pytest.mark.parametrize("settings", [[], ["PETSC_DIR=/nowhere"]])
+def test_without_petsc_make_says_how_to_get_one(machine, settings):
+    result, calls = machine(*settings, missing=["petsc-dev"])
+    assert result.returncode != 0 and calls == ""
+    assert all(words in result.stdout for words in ("PETSc not found", "PETSC_DIR=/path", "make deps"))
+
+
+def test_help_needs_no_petsc(machine):
+    result, _ = machine("help", missing=["petsc-dev"])
+    listed = {line.split()[0] for line in result.stdout.splitlines()}
+    assert listed >= {"all", "deps", "test", "lint", "install", "uninstall", "dist", "clean", "PETSC_DIR"}
+
+
+def test_another_petsc_causes_a_rebuild(machine, tmp_path):
+    other = tmp_path / "petsc/arch/lib/petsc/conf"
+    other.mkdir(parents=True)
+    shutil.copy(make_variable("PETSC_VARIABLES"), other)
+    in_place = [f"PETSC_DIR={tmp_path}/petsc", "PETSC_ARCH=arch"]
+    target = f"{tmp_path}/build/obj/src/core/citations.o"
+    outputs = [machine(target, "CXXFLAGS=-O0", *settings)[0].stdout for settings in ([], [], in_place, in_place)]
+    assert ["CXX" in output for output in outputs] == [True, False, True, False]
