@@ -3,6 +3,13 @@
 
 namespace momentum::uzawa
 {
+namespace
+{
+
+// Twice PETSc's, which stalls on strong contrasts. FGMRES allocates only the vectors that it reaches.
+constexpr PetscInt restart = 60;
+
+} // namespace
 
 PetscErrorCode FlexibleIteration::Precondition(PC shell, Vec x, Vec y)
 {
@@ -41,6 +48,7 @@ PetscErrorCode FlexibleIteration::Create(KSP outer)
   PetscCall(KSPSetOptionsPrefix(fgmres_, AsObject(outer)->prefix));
   PetscCall(KSPAppendOptionsPrefix(fgmres_, "uzawa_"));
   PetscCall(KSPSetType(fgmres_, KSPFGMRES));
+  PetscCall(KSPGMRESSetRestart(fgmres_, restart));
   PetscCall(KSPGetPC(fgmres_, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetName(pc, "Uzawa step"));

@@ -72,11 +72,20 @@ PetscErrorCode ApplySettings(PC pc, const char *settings)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// PETSc's settings for BoomerAMG make a dense hierarchy and smooth twice as often as symmetry needs. The threshold is
+// above 1/2 so that no component of a velocity is interpolated from another, where no block size tells them apart.
+constexpr char leanBoomerAMG[] = "-pc_type hypre -pc_hypre_type boomeramg "
+                                 "-pc_hypre_boomeramg_coarsen_type HMIS "
+                                 "-pc_hypre_boomeramg_interp_type ext+i "
+                                 "-pc_hypre_boomeramg_P_max 4 "
+                                 "-pc_hypre_boomeramg_strong_threshold 0.6 "
+                                 "-pc_hypre_boomeramg_relax_type_down l1-Gauss-Seidel "
+                                 "-pc_hypre_boomeramg_relax_type_up backward-l1-Gauss-Seidel";
+
 PetscErrorCode UseMultigrid(PC pc)
 {
   PetscFunctionBegin;
-  if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX))
-    PetscCall(ApplySettings(pc, "-pc_type hypre"));
+  if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX)) PetscCall(ApplySettings(pc, leanBoomerAMG));
   else PetscCall(PCSetType(pc, PCGAMG));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

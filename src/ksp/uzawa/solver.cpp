@@ -1,6 +1,7 @@
 // One solve: which iteration runs, with which parameters, and what follows when it stops.
 #include "ksp/uzawa/solver.hpp"
 
+#include "core/citations.hpp"
 #include "core/fp_trap.hpp"
 
 #include <petsc/private/pcimpl.h>
@@ -184,6 +185,7 @@ PetscErrorCode Solve(KSP ksp)
   PetscFunctionBegin;
   PetscCheck(!ksp->transpose_solve, CommOf(ksp), PETSC_ERR_SUP,
              "KSPUZAWA does not solve with the implicit transpose. Pass -ksp_use_explicittranspose");
+  PetscCall(Cite(Paper::UzawaMomentum));
   // A matrix may have changed in place since the set-up.
   PetscCall(UpdateBlocks(ksp, &blocks));
   PetscCall(KSPGetOperators(ksp, &K, nullptr));
