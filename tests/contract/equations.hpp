@@ -1,6 +1,8 @@
 // Small systems that every rank holds whole, so that a test can judge a result without the solver's help.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <functional>
 #include <petscsys.h>
 #include <random>
