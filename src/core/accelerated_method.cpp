@@ -104,7 +104,8 @@ PetscErrorCode AcceleratedMethod::BeginStep(bool *changed)
 
   PetscFunctionBegin;
   PetscCall(it.BeginStep(changed));
-  if (it.Running()) PetscCall(M.BeforeStep(&refreshed));
+  if (it.Running()) PetscCall(M.FollowUserLag(&refreshed));
+  if (it.Running()) PetscCall(M.RefreshIfSlow(&refreshed));
   if (refreshed) alpha.Invalidate();
   *changed |= refreshed;
   PetscFunctionReturn(PETSC_SUCCESS);

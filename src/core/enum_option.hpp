@@ -23,12 +23,27 @@ struct EnumOption {
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
-  // Call it between PetscOptionsHeadBegin() and PetscOptionsHeadEnd(). PETSc's error lists the valid names.
+  // Call it between PetscOptionsHeadBegin() and PetscOptionsHeadEnd().
   PetscErrorCode Read(compat::OptionItems PetscOptionsObject, Enum *value, PetscBool *given) const
   {
     PetscInt index = *value;
+    char text[64];
+    PetscBool known = PETSC_TRUE;
 
     PetscFunctionBegin;
+    // Checked here because PETSc's own error for an unknown name leaks its message.
+    PetscCall(PetscOptionsGetString(PetscOptionsObject->options, PetscOptionsObject->prefix, option, text, sizeof text,
+                                    given));
+    if (*given) PetscCall(PetscEListFind(Count, names.data(), text, &index, &known));
+    if (!known) {
+      char choices[256] = "";
+      for (const char *name : names) {
+        PetscCall(PetscStrlcat(choices, " ", sizeof choices));
+        PetscCall(PetscStrlcat(choices, name, sizeof choices));
+      }
+      SETERRQ(PetscOptionsObject->comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown value '%s' for %s; use one of:%s", text,
+              option, choices);
+    }
     PetscCall(PetscOptionsEList(option, help, setter, names.data(), Count, Name(*value), &index, given));
     if (*given) *value = static_cast<Enum>(index);
     PetscFunctionReturn(PETSC_SUCCESS);

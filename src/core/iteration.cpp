@@ -298,7 +298,7 @@ PetscErrorCode Iteration::BeginStep(bool *moved)
 
   PetscFunctionBegin;
   *moved = false;
-  if (snes_->ops->update || preconditioned) {
+  if (MovesBetweenSteps()) {
     const bool applicationWasAtX = applicationAtX_;
     Save();
     PetscCall(pass_.Run());
@@ -306,6 +306,7 @@ PetscErrorCode Iteration::BeginStep(bool *moved)
     if (preconditioned && Running()) PetscCall(ApplyRightPreconditioner());
     if (!Running()) PetscFunctionReturn(PETSC_SUCCESS);
     *moved |= preconditioned;
+    if (*moved) pass_.Combine(Y(), {{1, Y()}, {1, savedX_}, {-1, X()}});
     // The callback may also have changed the function and F() with it.
     Norms norms{};
     PetscCall(MeasureCurrent(&norms));

@@ -58,7 +58,9 @@ public:
   PetscReal XNorm() const { return snes_->xnorm; }
   PetscReal BestNorm() const { return bestNorm_; }
 
-  // Once per step: the update callback and a right nonlinear preconditioner. If either moved X(), F() follows it.
+  bool MovesBetweenSteps() const { return snes_->ops->update || (snes_->npc && snes_->npcside == PC_RIGHT); }
+  // Once per step: the update callback and a right nonlinear preconditioner. If either moved X(), F() follows it and
+  // Y() includes the move.
   PetscErrorCode BeginStep(bool *moved);
   // Queues copies of the current iterate and its residual on Pass(). Call it before changing X() or F().
   void Save();

@@ -9,18 +9,6 @@ namespace momentum
 namespace
 {
 
-PetscReal Noise(PetscInt index)
-{
-  // Multiplications by an odd constant (2^64 over the golden ratio) with folds between them spread every input bit.
-  std::uint64_t bits = static_cast<std::uint64_t>(index) + 1;
-  for (int round = 0; round < 3; ++round) {
-    bits *= 0x9E3779B97F4A7C15U;
-    bits ^= bits >> 29;
-  }
-  const PetscReal magnitude = 0.5 + 0.5 * static_cast<PetscReal>(bits & 0xFFFFFU) / 0x100000;
-  return bits >> 63 ? magnitude : -magnitude;
-}
-
 template <class Update>
 PetscErrorCode UpdateEntries(Vec v, Update update)
 {
@@ -36,6 +24,18 @@ PetscErrorCode UpdateEntries(Vec v, Update update)
 }
 
 } // namespace
+
+PetscReal Noise(PetscInt index)
+{
+  // Multiplications by an odd constant (2^64 over the golden ratio) with folds between them spread every input bit.
+  std::uint64_t bits = static_cast<std::uint64_t>(index) + 1;
+  for (int round = 0; round < 3; ++round) {
+    bits *= 0x9E3779B97F4A7C15U;
+    bits ^= bits >> 29;
+  }
+  const PetscReal magnitude = 0.5 + 0.5 * static_cast<PetscReal>(bits & 0xFFFFFU) / 0x100000;
+  return bits >> 63 ? magnitude : -magnitude;
+}
 
 PetscErrorCode FillWithNoise(Vec v)
 {

@@ -5,8 +5,9 @@
 namespace momentum
 {
 
-// Fills v with fixed pseudo-random numbers of magnitude 1/2 to 1 and either sign. An entry depends on its global
-// index alone, so that the partition does not change it.
+// A fixed pseudo-random number of magnitude 1/2 to 1 and either sign for each global index, whatever the partition.
+PetscReal Noise(PetscInt index);
+
 PetscErrorCode FillWithNoise(Vec v);
 
 // Multiplies each entry of v by 1 + amplitude times that noise.

@@ -95,7 +95,6 @@ PetscErrorCode Preconditioner::Start()
   PetscCall(SetUp()); // the KSP may have changed since SNESSetUp()
   assemblies_ = stepsSinceAssembly_ = 0;
   path_ = pathSinceAssembly_ = 0;
-  if (!IsIdentity()) PetscCall(EnsureLike(it_.X(), z_));
   if (kind_ == Kind::Linear) PetscCall(Assemble("initial guess", &refreshed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,26 +120,52 @@ PetscErrorCode Preconditioner::Assemble(const char *why, bool *refreshed)
 
 PetscErrorCode Preconditioner::Apply(Vec f, Vec *z)
 {
+  PetscFunctionBegin;
+  if (!IsIdentity()) {
+    PetscCall(EnsureLike(f, z_));
+    PetscCall(ApplyInto(f, z_));
+  }
+  *z = IsIdentity() ? f : z_;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Preconditioner::ApplyInto(Vec f, Vec z)
+{
   SNES snes = it_.Snes();
+  bool failed = false;
 
   PetscFunctionBegin;
-  *z = IsIdentity() ? f : z_;
-  if (IsIdentity()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(it_.Pass().Run());
-  bool failed;
-  if (kind_ == Kind::Linear) {
+  if (kind_ == Kind::Identity) {
+    PetscCall(VecCopy(f, z));
+  } else if (kind_ == Kind::Linear) {
     KSPConvergedReason reason;
-    PetscCall(jacobian_.Solve(f, z_, &reason));
+    PetscCall(jacobian_.Solve(f, z, &reason));
     // A solve that ran out of iterations still preconditions.
     failed = reason < 0 && reason != KSP_DIVERGED_ITS;
   } else {
     SNESConvergedReason reason;
-    PetscCall(SNESApplyNPC(snes, it_.X(), f, z_));
+    PetscCall(SNESApplyNPC(snes, it_.X(), f, z));
     PetscCall(SNESGetConvergedReason(snes->npc, &reason));
     failed = reason < 0 && reason != SNES_DIVERGED_MAX_IT;
   }
   // Only some ranks may know; the next reduction tells the others.
-  if (failed) PetscCall(FillLocallyWithInfinity(z_));
+  if (failed) PetscCall(FillLocallyWithInfinity(z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Preconditioner::MultiplyLagged(Vec x, Vec y, bool *multiplied)
+{
+  SNES snes = it_.Snes();
+  bool differenced = false;
+  PetscBool able = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(jacobian_.IsDifferenced(&differenced));
+  Mat J = differenced ? snes->jacobian_pre : snes->jacobian;
+  if (!differenced || J != snes->jacobian) PetscCall(MatHasOperation(J, MATOP_MULT, &able));
+  if (able) PetscCall(MatMult(J, x, y));
+  *multiplied = able;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,25 +181,25 @@ bool Preconditioner::IsAdaptive() const
   return kind_ == Kind::Linear && policy == SNES_MOMENTUM_REFRESH_ADAPTIVE && !jacobian_.UserSetsLag();
 }
 
-PetscErrorCode Preconditioner::BeforeStep(bool *refreshed)
+PetscErrorCode Preconditioner::FollowUserLag(bool *refreshed)
 {
-  const PetscInt step = it_.Snes()->iter;
-
-  PetscFunctionBegin;
-  if (kind_ == Kind::Linear && jacobian_.UserSetsLag() && step > assembledAt_) {
-    PetscCall(Assemble("-snes_lag_jacobian", refreshed));
-  } else if (IsAdaptive() && step >= windowStart_ + windowSteps) {
-    const bool slow = it_.FNorm() > windowGain * windowNorm_;
-    windowStart_ = step;
-    windowNorm_ = it_.FNorm();
-    if (slow && Drift() > minimumDrift) PetscCall(Refresh("slow progress", refreshed));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const bool due = kind_ == Kind::Linear && jacobian_.UserSetsLag() && it_.Snes()->iter > assembledAt_;
+  return due ? Assemble("-snes_lag_jacobian", refreshed) : PETSC_SUCCESS;
 }
 
-PetscErrorCode Preconditioner::AfterRestart(bool *refreshed)
+PetscErrorCode Preconditioner::RefreshIfSlow(bool *refreshed)
 {
-  const bool due = policy == SNES_MOMENTUM_REFRESH_RESTART || Drift() > minimumDrift;
+  const PetscInt step = it_.Snes()->iter;
+  if (!IsAdaptive() || step < windowStart_ + windowSteps) return PETSC_SUCCESS;
+  const bool slow = it_.FNorm() > windowGain * windowNorm_;
+  windowStart_ = step;
+  windowNorm_ = it_.FNorm();
+  return slow && Drift() > minimumDrift ? Refresh("slow progress", refreshed) : PETSC_SUCCESS;
+}
+
+PetscErrorCode Preconditioner::AfterRestart(bool stepFailed, bool *refreshed)
+{
+  const bool due = policy == SNES_MOMENTUM_REFRESH_RESTART || (stepFailed && Drift() > minimumDrift);
   return due ? Refresh("restart", refreshed) : PETSC_SUCCESS;
 }
 

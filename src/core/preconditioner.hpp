@@ -36,6 +36,9 @@ public:
   // *z = M^-1 f: f itself for the identity, else a work vector. f must be finite; after a failure *z is not.
   // For the nonlinear kind, f must be the residual at X().
   PetscErrorCode Apply(Vec f, Vec *z);
+  PetscErrorCode ApplyInto(Vec f, Vec z);
+  // y = J x with the Jacobian that M was built from, if that has been kept.
+  PetscErrorCode MultiplyLagged(Vec x, Vec y, bool *multiplied);
 
   void NoteStep(PetscReal ynorm);
   // Whether M was built before the last accepted step.
@@ -46,8 +49,9 @@ public:
   PetscReal Drift() const { return path_ > 0 ? pathSinceAssembly_ / path_ : 0; }
 
   // Each of these follows the policy, and sets *refreshed if M changed (and leaves it alone if not).
-  PetscErrorCode BeforeStep(bool *refreshed);
-  PetscErrorCode AfterRestart(bool *refreshed);
+  PetscErrorCode FollowUserLag(bool *refreshed);
+  PetscErrorCode RefreshIfSlow(bool *refreshed);
+  PetscErrorCode AfterRestart(bool stepFailed, bool *refreshed);
   // Unless M is fresh or the policy forbids it.
   PetscErrorCode Refresh(const char *why, bool *refreshed);
 

@@ -1,6 +1,7 @@
 #include "core/step_size.hpp"
 
 #include "core/noise.hpp"
+#include "core/response.hpp"
 
 namespace momentum
 {
@@ -8,7 +9,6 @@ namespace
 {
 
 constexpr int powerSteps = 8;
-constexpr int differenceTrials = 6;
 
 } // namespace
 
@@ -42,41 +42,10 @@ void StepSize::Lower()
   target_ *= 0.7;
 }
 
-// *product = h M^-1 J probe, by a difference. h changes until that is finite and well above rounding.
-PetscErrorCode StepSize::Multiply(PetscReal *h, Vec *product, Response *response)
-{
-  FusedPass &pass = it_.Pass();
-  Vec X = it_.X(), F = it_.F();
-
-  PetscFunctionBegin;
-  *response = {0, 0};
-  for (int trial = 0; trial < differenceTrials; ++trial) {
-    PetscReal outside, change, along, squares;
-    pass.Combine(X, {{1, it_.SavedX()}, {*h, probe_}});
-    PetscCall(it_.Evaluate());
-    pass.Combine(F, {{1, F}, {-1, it_.SavedF()}});
-    pass.Sanitize(F, &outside);
-    pass.Dot(F, F, &change);
-    PetscCall(M_.Apply(F, product));
-    pass.Dot(*product, probe_, &along);
-    pass.Dot(*product, *product, &squares);
-    PetscCall(pass.Reduce());
-    if (outside > 0) {
-      *h *= -0.01;
-    } else if (PetscSqrtReal(change) < 1e3 * PETSC_MACHINE_EPSILON * it_.FNorm()) {
-      *h *= 1e4;
-    } else {
-      if (!PetscIsInfOrNanReal(squares)) *response = {along / *h, PetscSqrtReal(squares) / PetscAbsReal(*h)};
-      break;
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode StepSize::Estimate()
 {
   FusedPass &pass = it_.Pass();
-  PetscReal h = PETSC_SQRT_MACHINE_EPSILON * (1 + it_.XNorm()), largest = 0, mean = 0, norm;
+  PetscReal h = DifferenceStep(it_), largest = 0, mean = 0, norm;
 
   PetscFunctionBegin;
   PetscCall(EnsureLike(it_.X(), probe_));
@@ -87,7 +56,7 @@ PetscErrorCode StepSize::Estimate()
     Response response{};
     PetscCall(pass.Run());
     PetscCall(VecNormalize(probe_, &norm));
-    PetscCall(Multiply(&h, &product, &response));
+    PetscCall(MeasureResponse(it_, M_, probe_, &h, &product, &response));
     if (step == 0) mean = response.rayleigh;
     const bool settled = step > 1 && PetscAbsReal(response.gain - largest) < 0.01 * largest;
     largest = PetscMax(largest, response.gain);
@@ -100,7 +69,7 @@ PetscErrorCode StepSize::Estimate()
 
   // Where the spectrum clusters, as under multigrid, the best step is the inverse of its centre, not the longest.
   PetscReal alpha = largest > 0 ? 1 / PetscMax(largest / limit_, PetscAbsReal(mean)) : 1;
-  if (largest == 0 && M_.IsIdentity()) alpha = 1e-3 * (1 + it_.XNorm()) / it_.FNorm();
+  if (largest == 0 && M_.IsIdentity()) alpha = BlindStepSize(it_);
   alpha *= caution_;
   if (IsAutomatic()) target_ = mean < -0.01 * largest ? -alpha : alpha;
   else target_ = PetscMin(target_, alpha);

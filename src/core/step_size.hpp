@@ -35,11 +35,6 @@ public:
   bool IsExhausted() const { return damping_ * caution_ < PETSC_MACHINE_EPSILON; }
 
 private:
-  struct Response {
-    PetscReal rayleigh, gain; // v.Av and |Av| for the unit vector v, with A = M^-1 J
-  };
-  PetscErrorCode Multiply(PetscReal *h, Vec *product, Response *response);
-
   Iteration &it_;
   Preconditioner &M_;
   const DecisionMonitor &monitor_;

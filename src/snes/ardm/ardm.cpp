@@ -1,7 +1,9 @@
 // SNESARDM as PETSc sees it: options, view and the public functions.
+#include "core/citations.hpp"
 #include "core/snes_plumbing.hpp"
 #include "snes/ardm/classic.hpp"
 #include "snes/ardm/register.hpp"
+#include "snes/ardm/subspace.hpp"
 
 namespace momentum::ardm
 {
@@ -23,7 +25,11 @@ struct Solver {
   explicit Solver(SNES snes) : method(snes) {}
 
   PetscErrorCode SetUp() { return method.SetUp(); }
-  PetscErrorCode Reset() { return method.Reset(); }
+  PetscErrorCode Reset()
+  {
+    work = SubspaceWork();
+    return method.Reset();
+  }
 
   bool IsClassic() const { return parameters.Extrapolation() == SNES_ARDM_EXTRAPOLATION_CLASSIC; }
 
@@ -48,6 +54,7 @@ struct Solver {
   {
     PetscFunctionBegin;
     PetscCall(CheckParametersAgree());
+    PetscCall(Cite(Paper::AcceleratedResidual));
     method.restarts = 0;
     usedAlpha = 0;
     PetscCall(method.it.Solve([this] { return Iterate(); }));
@@ -58,8 +65,13 @@ struct Solver {
   {
     PetscFunctionBegin;
     PetscCall(method.M.Start());
-    PetscCall(IterateClassic(method, parameters));
-    usedAlpha = method.alpha.Value();
+    if (IsClassic()) {
+      PetscCall(IterateClassic(method, parameters));
+      usedAlpha = method.alpha.Value();
+    } else {
+      PetscCall(IterateSubspace(method, parameters, work, &usedAlpha));
+    }
+    if (method.it.Running()) PetscCall(method.it.GiveUp(SNES_DIVERGED_LOCAL_MIN));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -153,6 +165,7 @@ struct Solver {
 
   AcceleratedMethod method;
   Parameters parameters;
+  SubspaceWork work;
   PetscReal usedAlpha = 0;
 };
 

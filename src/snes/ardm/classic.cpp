@@ -19,20 +19,22 @@ public:
   {
   }
 
-  PetscErrorCode Iterate()
+  PetscErrorCode Iterate(const Goal &goal)
   {
     PetscFunctionBegin;
     alpha_.Start(stabilityTarget);
-    while (it_.Running()) {
+    while (Active() && it_.FNorm() >= goal.norm && it_.Snes()->iter < goal.step) {
       bool changed = false;
       PetscCall(method_.BeginStep(&changed));
       const PetscInt step = it_.Snes()->iter;
-      while (it_.Running() && it_.Snes()->iter == step) PetscCall(TryStep());
+      while (Active() && it_.Snes()->iter == step) PetscCall(TryStep());
     }
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
 private:
+  bool Active() const { return it_.Running() && !stuck_; }
+
   struct Trial {
     Iteration::Norms norms;
     PetscReal failedPreconditioner; // counts of entries that were not finite
@@ -84,7 +86,8 @@ private:
       k_ = 0;
       PetscCall(method_.RecoverFromFailedPreconditioner());
     } else if (trial.Finite() && trial.norms.y == 0) {
-      PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
+      stuck_ = true;
+      PetscCall(it_.Restore());
     } else if (descends || (trial.Finite() && !parameters_.restart) || (climbing_ && bounded)) {
       PetscCall(method_.monitor.Print(method_.Object(), "step with alpha %g, beta %g",
                                       static_cast<double>(alpha_.Value()), static_cast<double>(beta)));
@@ -110,7 +113,7 @@ private:
     PetscCall(method_.monitor.Print(method_.Object(), "restart: %s",
                                     trial.Finite() ? "the residual rose" : "the step left the domain"));
     PetscCall(it_.Reject(trial.norms.y));
-    if (it_.Running()) PetscCall(method_.M.AfterRestart(&refreshed));
+    if (it_.Running()) PetscCall(method_.M.AfterRestart(true, &refreshed));
     if (refreshed) alpha_.Invalidate();
     else if (wasPlain && it_.Running()) PetscCall(RescuePlainStep(bounded));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,8 +140,7 @@ private:
     } else {
       alpha_.Shorten();
     }
-    if (it_.Running() && (alpha_.IsExhausted() || failedClimbs_ > fruitlessClimbs))
-      PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
+    stuck_ = alpha_.IsExhausted() || failedClimbs_ > fruitlessClimbs;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -148,16 +150,16 @@ private:
   const Parameters &parameters_;
   PetscInt k_ = 0;
   PetscReal ratio_ = 0;
-  bool climbing_ = false;
+  bool climbing_ = false, stuck_ = false;
   int failedClimbs_ = 0;
   PetscReal climbStart_ = 0;
 };
 
 } // namespace
 
-PetscErrorCode IterateClassic(AcceleratedMethod &method, const Parameters &parameters)
+PetscErrorCode IterateClassic(AcceleratedMethod &method, const Parameters &parameters, const Goal &goal)
 {
-  return Classic(method, parameters).Iterate();
+  return Classic(method, parameters).Iterate(goal);
 }
 
 } // namespace momentum::ardm

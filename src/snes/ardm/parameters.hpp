@@ -24,7 +24,7 @@ struct Parameters {
     return momentum.value_or(gamma ? SNES_ARDM_MOMENTUM_SCHEDULE : SNES_ARDM_MOMENTUM_RESIDUAL);
   }
   PetscReal Gamma() const { return gamma.value_or(3); }
-  PetscInt Depth() const { return depth.value_or(12); }
+  PetscInt Depth() const { return depth.value_or(11); }
 };
 
 } // namespace momentum::ardm

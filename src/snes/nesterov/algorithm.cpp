@@ -103,9 +103,9 @@ private:
 
     PetscFunctionBegin;
     pass.Combine(w_, {{beta, w_}, {-alpha * beta, z_}});
-    pass.Combine(y, {{alpha, z_}, {-1, w_}});
-    pass.Combine(v, {{1, it_.SavedX()}, {-1, y}});
+    pass.Combine(v, {{1, it_.SavedX()}, {-alpha, z_}, {1, w_}});
     pass.Sanitize(v, &overflow);
+    pass.Combine(y, {{1, it_.SavedX()}, {-1, v}});
     it_.QueueStepNorms(norms);
     PetscCall(it_.Evaluate());
     pass.Sanitize(it_.F(), &outside);
@@ -152,19 +152,19 @@ private:
       PetscCall(method_.monitor.Print(method_.Object(), "step with alpha %g, beta %g", static_cast<double>(alpha),
                                       static_cast<double>(beta)));
       PetscCall(method_.Accept(norms));
-      if (restart && it_.Running()) PetscCall(NoteRestart(restart));
+      if (restart && it_.Running()) PetscCall(NoteRestart(restart, false));
     }
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
-  PetscErrorCode NoteRestart(const char *why)
+  PetscErrorCode NoteRestart(const char *why, bool stepFailed)
   {
     bool refreshed = false;
 
     PetscFunctionBegin;
     ++method_.restarts;
     PetscCall(method_.monitor.Print(method_.Object(), "restart: %s", why));
-    PetscCall(method_.M.AfterRestart(&refreshed));
+    PetscCall(method_.M.AfterRestart(stepFailed, &refreshed));
     if (!refreshed) PetscFunctionReturn(PETSC_SUCCESS);
     alpha_.Invalidate();
     z_ = nullptr;
@@ -187,7 +187,7 @@ private:
       alpha_.Shorten();
     }
     DropMomentum();
-    if (it_.Running()) PetscCall(NoteRestart(finite ? "the residual blew up" : "the step left the domain"));
+    if (it_.Running()) PetscCall(NoteRestart(finite ? "the residual blew up" : "the step left the domain", true));
     if (it_.Running() && (alpha_.IsExhausted() || retreats_ > fruitlessRetreats))
       PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
     PetscFunctionReturn(PETSC_SUCCESS);

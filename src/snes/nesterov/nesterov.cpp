@@ -1,4 +1,5 @@
 // SNESNESTEROV as PETSc sees it: options, view and the public functions.
+#include "core/citations.hpp"
 #include "core/snes_plumbing.hpp"
 #include "snes/nesterov/algorithm.hpp"
 #include "snes/nesterov/register.hpp"
@@ -40,6 +41,7 @@ struct Solver {
                PETSC_ERR_ARG_WRONGSTATE,
                "SNES type nesterov needs an objective for its function restart; call SNESSetObjective(), or use "
                "-snes_nesterov_restart gradient");
+    PetscCall(Cite(Paper::AcceleratedResidual));
     method.restarts = 0;
     usedAlpha = 0;
     PetscCall(method.it.Solve([this] { return Run(); }));

@@ -1,0 +1,79 @@
+#include "snes/ardm/step_predictor.hpp"
+
+#include <algorithm>
+
+namespace momentum::ardm
+{
+namespace
+{
+
+// A stable step changes a residual by less than this factor; more is the model's error.
+constexpr PetscReal mispredictionRatio = 3;
+
+// Conjugate residuals never step less than 1/L; the bound keeps a stagnating model from stopping the iterate too.
+constexpr PetscReal shortestStep = 0.5;
+// This many steps in a row that the minimiser undoes mean that alpha has the wrong sign.
+constexpr int reversalLimit = 4;
+
+} // namespace
+
+void StepPredictor::Start(PetscReal alpha, PetscReal lipschitz)
+{
+  alpha_ = alpha;
+  lipschitz_ = lipschitz;
+  reversals_ = 0;
+  DropMomentum();
+}
+
+void StepPredictor::DropMomentum()
+{
+  beta_ = 0;
+  mispredictions_ = 0;
+}
+
+void StepPredictor::Shorten()
+{
+  alpha_ *= 0.25;
+  lipschitz_ = PetscMax(lipschitz_, shortestStep / PetscAbsReal(alpha_));
+}
+
+bool StepPredictor::Update(History &history, const History::Coefficients &best)
+{
+  const auto norm = [&](const History::Coefficients &c) { return PetscSqrtReal(PetscMax(history.Dot(c, c), 0)); };
+  const size_t length = best.size();
+
+  // The step started from the previous minimiser, and made this change to its residual.
+  history.Minimize(1, &previous_);
+  change_.assign(length, 0);
+  for (size_t i = 1; i < length; ++i) change_[i] = -previous_[i];
+  const PetscReal previousNorm = norm(previous_);
+  mispredictions_ = history.ZNorm() > mispredictionRatio * previousNorm ? mispredictions_ + 1 : 0;
+  if (mispredictions_ >= 2) return false;
+
+  // The part of that change which the momentum term could have undone.
+  PetscReal overlap = 0;
+  if (history.Size() > 1) {
+    history.Minimize(2, &earlierChange_);
+    for (size_t i = 0; i < length; ++i) earlierChange_[i] = previous_[i] - earlierChange_[i];
+    const PetscReal square = history.Dot(earlierChange_, earlierChange_);
+    if (square > 0) overlap = history.Dot(change_, earlierChange_) / square;
+    for (size_t i = 0; i < length; ++i) change_[i] -= beta_ * earlierChange_[i];
+  }
+  if (mispredictions_ == 0 && previousNorm > 0)
+    lipschitz_ = PetscMax(0.9 * lipschitz_, norm(change_) / PetscAbsReal(alpha_ * previousNorm));
+
+  // The minimiser takes t times the step. Going half way to the values that it implies damps their oscillation.
+  const PetscReal t = 1 + best[1];
+  beta_ = (beta_ + std::clamp<PetscReal>(t * (beta_ - overlap), 0, 1)) / 2;
+  if (fixed_) return true;
+  const PetscReal growth = PetscSqrtReal(std::clamp<PetscReal>(PetscAbsReal(t), 0.25, 4));
+  alpha_ = PetscSign(alpha_) * PetscMax(PetscAbsReal(alpha_) * growth, shortestStep / lipschitz_);
+  reversals_ = t < 0 ? reversals_ + 1 : 0;
+  if (reversals_ == reversalLimit) {
+    alpha_ = -alpha_;
+    reversals_ = 0;
+  }
+  return true;
+}
+
+} // namespace momentum::ardm
