@@ -5,6 +5,8 @@ namespace momentum
 namespace
 {
 
+constexpr PetscInt patience = 1000;
+
 EnumOption<SNESMomentumRefreshType, 3> RefreshOption(const char *option, const char *setter)
 {
   return {
@@ -81,7 +83,7 @@ PetscErrorCode AcceleratedMethod::CheckGamma(PetscReal gamma) const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AcceleratedMethod::View(PetscViewer viewer, PetscReal used) const
+PetscErrorCode AcceleratedMethod::View(PetscViewer viewer) const
 {
   PetscFunctionBegin;
   if (alpha.IsAutomatic()) PetscCall(PetscViewerASCIIPrintf(viewer, "  alpha: automatic\n"));
@@ -91,10 +93,10 @@ PetscErrorCode AcceleratedMethod::View(PetscViewer viewer, PetscReal used) const
     const char *const kinds[] = {"none (Jacobian-free)", "the KSP, on a lagged Jacobian", "the nonlinear one"};
     PetscCall(PetscViewerASCIIPrintf(viewer, "  preconditioner: %s\n", kinds[static_cast<int>(M.GetKind())]));
   }
-  if (used != 0)
+  if (lastAlpha != 0)
     PetscCall(PetscViewerASCIIPrintf(
         viewer, "  last solve: alpha %g, %" PetscInt_FMT " restarts, %" PetscInt_FMT " Jacobians\n",
-        static_cast<double>(used), restarts, M.Assemblies()));
+        static_cast<double>(lastAlpha), restarts, M.Assemblies()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,11 +113,20 @@ PetscErrorCode AcceleratedMethod::BeginStep(bool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AcceleratedMethod::Accept(const Iteration::Norms &norms)
+PetscErrorCode AcceleratedMethod::Accept(const Iteration::Norms &norms, PetscReal stepAlpha, PetscReal stepBeta)
 {
+  PetscFunctionBegin;
+  PetscCall(monitor.Print(Object(), "step with alpha %g, beta %g", static_cast<double>(stepAlpha),
+                          static_cast<double>(stepBeta)));
+  lastAlpha = stepAlpha;
   M.NoteStep(norms.y);
   alpha.NoteStep(norms.y);
-  return it.Accept(norms);
+  PetscCall(it.Accept(norms));
+  stagnation.Note(it.BestNorm());
+  // A given alpha may be slow on purpose.
+  if (it.Running() && alpha.IsAutomatic() && stagnation.HasStalled(patience))
+    PetscCall(it.GiveUp(SNES_DIVERGED_LOCAL_MIN));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode AcceleratedMethod::RecoverFromFailedPreconditioner()

@@ -1,7 +1,9 @@
 #pragma once
 
+#include "core/citations.hpp"
 #include "core/enum_option.hpp"
 #include "core/solver_defaults.hpp"
+#include "core/stagnation.hpp"
 #include "core/step_size.hpp"
 
 namespace momentum
@@ -28,12 +30,30 @@ struct AcceleratedMethod {
   PetscErrorCode SetAlpha(PetscReal value);
   PetscErrorCode SetRefresh(SNESMomentumRefreshType policy);
   PetscErrorCode CheckGamma(PetscReal gamma) const;
-  // `used` is the step size that the last solve ended with, zero before the first.
-  PetscErrorCode View(PetscViewer viewer, PetscReal used) const;
+  PetscErrorCode View(PetscViewer viewer) const;
+
+  // Iteration::Solve() with M built for the loop. A loop that returns early has given up.
+  template <class Loop>
+  PetscErrorCode Solve(Loop loop)
+  {
+    PetscFunctionBegin;
+    PetscCall(Cite(Paper::AcceleratedResidual));
+    stagnation = Stagnation();
+    restarts = 0;
+    lastAlpha = 0;
+    PetscCall(it.Solve([&]() -> PetscErrorCode {
+      PetscFunctionBegin;
+      PetscCall(M.Start());
+      PetscCall(loop());
+      if (it.Running()) PetscCall(it.GiveUp(SNES_DIVERGED_LOCAL_MIN));
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
 
   // What precedes each step of a momentum method: Iteration::BeginStep(), then M and alpha are brought up to date.
   PetscErrorCode BeginStep(bool *changed);
-  PetscErrorCode Accept(const Iteration::Norms &norms);
+  PetscErrorCode Accept(const Iteration::Norms &norms, PetscReal stepAlpha, PetscReal stepBeta);
   // M^-1 of a finite residual was not finite: tries a new Jacobian, else ends the solve.
   PetscErrorCode RecoverFromFailedPreconditioner();
 
@@ -41,7 +61,9 @@ struct AcceleratedMethod {
   Iteration it;
   Preconditioner M;
   StepSize alpha;
+  Stagnation stagnation;
   PetscInt restarts = 0;
+  PetscReal lastAlpha = 0; // of the last accepted step
 };
 
 // Equation 12: the momentum of step k since the last restart.

@@ -64,7 +64,6 @@ PetscErrorCode Preconditioner::SetUp()
   bool hasJacobian = false;
 
   PetscFunctionBegin;
-  solvesDifferenced_ = false;
   if (snes->npc && snes->npcside == PC_LEFT) {
     kind_ = Kind::Nonlinear;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,7 +82,6 @@ PetscErrorCode Preconditioner::SetUp()
   }
   if (!hasJacobian) PetscCall(UseDifferencedJacobian(snes));
   PetscCall(jacobian_.SetUp());
-  if (!direct) PetscCall(jacobian_.IsDifferenced(&solvesDifferenced_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,8 +27,6 @@ public:
   PetscErrorCode Reset() { return z_.Reset(); }
   Kind GetKind() const { return kind_; }
   bool IsIdentity() const { return kind_ == Kind::Identity; }
-  // If not, M follows the iterate by itself and M^-1 J is close to the identity.
-  bool IsFixedOperator() const { return kind_ != Kind::Nonlinear && !solvesDifferenced_; }
   PetscInt Assemblies() const { return assemblies_; }
 
   // Builds M at the initial guess. Like every assembly, it may end the solve.
@@ -64,7 +62,6 @@ private:
   LaggedJacobian jacobian_;
   OwnedVec z_;
   Kind kind_ = Kind::Identity;
-  bool solvesDifferenced_ = false; // a Krylov method on a differenced Jacobian
   PetscInt assemblies_ = 0, stepsSinceAssembly_ = 0, assembledAt_ = 0;
   PetscReal path_ = 0, pathSinceAssembly_ = 0;
   PetscInt windowStart_ = 0; // progress is judged over windows of steps

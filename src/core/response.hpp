@@ -21,7 +21,7 @@ inline PetscReal BlindStepSize(const Iteration &it)
   return 1e-3 * (1 + it.XNorm()) / it.FNorm();
 }
 
-// *product = h A v for a unit vector v, at the saved iterate; X() and F() are overwritten. h changes until the
+// *product = h A v for a unit vector v, at the saved iterate; v, X() and F() are overwritten. h changes until the
 // difference is finite and well above rounding.
 PetscErrorCode MeasureResponse(Iteration &it, Preconditioner &M, Vec v, PetscReal *h, Vec *product, Response *response);
 

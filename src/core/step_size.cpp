@@ -25,7 +25,7 @@ void StepSize::Start(PetscReal limit)
 bool StepSize::IsOutdated() const
 {
   // The growing interval keeps the estimates a small share of the work.
-  const bool far = pathSinceEstimate_ > 0.5 * it_.XNorm() && stepsSinceEstimate_ >= 5 * estimates_;
+  const bool far = pathSinceEstimate_ > 0.1 * it_.XNorm() && stepsSinceEstimate_ >= 5 * estimates_;
   return IsAutomatic() && (invalid_ || far);
 }
 
@@ -51,7 +51,8 @@ PetscErrorCode StepSize::Estimate()
   PetscCall(EnsureLike(it_.X(), probe_));
   PetscCall(FillWithNoise(probe_));
   it_.Save();
-  for (int step = 0; step < powerSteps && M_.IsFixedOperator(); ++step) {
+  // A nonlinear preconditioner brings its own step size.
+  for (int step = 0; step < powerSteps && M_.GetKind() != Preconditioner::Kind::Nonlinear; ++step) {
     Vec product;
     Response response{};
     PetscCall(pass.Run());

@@ -30,6 +30,7 @@ public:
   void NoteStep(PetscReal ynorm);
   // For a step that was too long for this place: alpha recovers over the next accepted steps.
   void Shorten() { damping_ *= 0.25; }
+  void UndoShortening() { damping_ = PetscMin(1, 4 * damping_); }
   // For an instability that the estimate missed: alpha stays lower for the rest of the solve.
   void Lower();
   bool IsExhausted() const { return damping_ * caution_ < PETSC_MACHINE_EPSILON; }

@@ -1,5 +1,4 @@
 // SNESARDM as PETSc sees it: options, view and the public functions.
-#include "core/citations.hpp"
 #include "core/snes_plumbing.hpp"
 #include "snes/ardm/classic.hpp"
 #include "snes/ardm/register.hpp"
@@ -54,24 +53,9 @@ struct Solver {
   {
     PetscFunctionBegin;
     PetscCall(CheckParametersAgree());
-    PetscCall(Cite(Paper::AcceleratedResidual));
-    method.restarts = 0;
-    usedAlpha = 0;
-    PetscCall(method.it.Solve([this] { return Iterate(); }));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-
-  PetscErrorCode Iterate()
-  {
-    PetscFunctionBegin;
-    PetscCall(method.M.Start());
-    if (IsClassic()) {
-      PetscCall(IterateClassic(method, parameters));
-      usedAlpha = method.alpha.Value();
-    } else {
-      PetscCall(IterateSubspace(method, parameters, work, &usedAlpha));
-    }
-    if (method.it.Running()) PetscCall(method.it.GiveUp(SNES_DIVERGED_LOCAL_MIN));
+    PetscCall(method.Solve([this] {
+      return IsClassic() ? IterateClassic(method, parameters) : IterateSubspace(method, parameters, work);
+    }));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -159,14 +143,13 @@ struct Solver {
         PetscCall(PetscViewerASCIIPrintf(viewer, "  gamma: %g\n", static_cast<double>(parameters.Gamma())));
     }
     PetscCall(PetscViewerASCIIPrintf(viewer, "  restart: %s\n", parameters.restart ? "true" : "false"));
-    PetscCall(method.View(viewer, usedAlpha));
+    PetscCall(method.View(viewer));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
   AcceleratedMethod method;
   Parameters parameters;
   SubspaceWork work;
-  PetscReal usedAlpha = 0;
 };
 
 using Plumbing = SNESPlumbing<Solver>;

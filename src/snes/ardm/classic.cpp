@@ -89,12 +89,10 @@ private:
       stuck_ = true;
       PetscCall(it_.Restore());
     } else if (descends || (trial.Finite() && !parameters_.restart) || (climbing_ && bounded)) {
-      PetscCall(method_.monitor.Print(method_.Object(), "step with alpha %g, beta %g",
-                                      static_cast<double>(alpha_.Value()), static_cast<double>(beta)));
       ratio_ = trial.norms.f / it_.FNorm();
-      if (descends) climbing_ = false;
+      if (descends) climbing_ = shortened_ = false;
       k_ = climbing_ ? 0 : k_ + 1;
-      PetscCall(method_.Accept(trial.norms));
+      PetscCall(method_.Accept(trial.norms, alpha_.Value(), beta));
     } else {
       PetscCall(Restart(trial, bounded));
     }
@@ -120,7 +118,7 @@ private:
   }
 
   // The paper would repeat this step for ever. Either alpha is too large, or J is far enough from normal that the
-  // residual must rise before it falls, whatever alpha is.
+  // residual must rise before it falls, whatever alpha is; a shorter step tells which.
   PetscErrorCode RescuePlainStep(bool bounded)
   {
     PetscFunctionBegin;
@@ -132,12 +130,13 @@ private:
       alpha_.Shorten();
       PetscCall(it_.ReturnToBest());
     } else if (!alpha_.IsFresh()) {
-      const PetscReal before = alpha_.Value();
       PetscCall(alpha_.Estimate());
-      climbing_ = bounded && PetscAbsReal(alpha_.Value()) > 0.9 * PetscAbsReal(before);
-    } else if (bounded) {
+    } else if (bounded && shortened_) {
+      alpha_.UndoShortening();
+      shortened_ = false;
       climbing_ = true;
     } else {
+      shortened_ = bounded;
       alpha_.Shorten();
     }
     stuck_ = alpha_.IsExhausted() || failedClimbs_ > fruitlessClimbs;
@@ -150,7 +149,7 @@ private:
   const Parameters &parameters_;
   PetscInt k_ = 0;
   PetscReal ratio_ = 0;
-  bool climbing_ = false, stuck_ = false;
+  bool climbing_ = false, shortened_ = false, stuck_ = false;
   int failedClimbs_ = 0;
   PetscReal climbStart_ = 0;
 };

@@ -25,15 +25,13 @@ public:
   {
   }
 
-  PetscReal Alpha() const { return predictor_.Alpha(); }
-
   PetscErrorCode Iterate()
   {
     PetscFunctionBegin;
     PetscCall(history_.Allocate(it_.X(), static_cast<int>(parameters_.Depth())));
     PetscCall(EnsureLike(it_.X(), work_.offset));
     work_.scaling.Deactivate();
-    gainNorm_ = reviewNorm_ = it_.FNorm();
+    reviewNorm_ = it_.FNorm();
     NoteNewPreconditioner();
     while (it_.Running()) {
       bool moved = false, refreshed = false;
@@ -185,10 +183,7 @@ private:
     PetscCall(Step(&norms, &finite));
     if (finite) PetscCall(Safeguard(norms.f, znorm, &accepted));
     if (accepted && norms.y > 0) {
-      PetscCall(method_.monitor.Print(method_.Object(), "step with alpha %g, beta %g, %d pairs",
-                                      static_cast<double>(predictor_.Alpha()), static_cast<double>(predictor_.Beta()),
-                                      pairs));
-      PetscCall(method_.Accept(norms));
+      PetscCall(method_.Accept(norms, predictor_.Alpha(), predictor_.Beta()));
       refresh_.NoteStep(znorm);
     } else {
       PetscCall(it_.Reject(norms.y));
@@ -217,12 +212,9 @@ private:
   PetscErrorCode WatchProgress()
   {
     PetscFunctionBegin;
-    if (it_.BestNorm() < 0.99 * gainNorm_) {
-      gainNorm_ = it_.BestNorm();
-      gainTrial_ = trials_;
-    }
+    stagnation_.Note(it_.BestNorm());
     if (M_.IsIdentity() && method_.alpha.IsAutomatic() && trials_ >= nextReview_) PetscCall(ReviewScaling());
-    if (trials_ - gainTrial_ > (initialPatience << failedRescues_) + trials_ / 5) PetscCall(Rescue());
+    if (it_.Running() && stagnation_.HasStalled(initialPatience << failedRescues_)) PetscCall(Rescue());
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -241,7 +233,7 @@ private:
                                     work_.scaling.IsActive() ? "get a new scaling" : "are scaled well enough"));
     if (!work_.scaling.IsActive()) PetscFunctionReturn(PETSC_SUCCESS);
     NoteNewPreconditioner();
-    gainTrial_ = trials_;
+    stagnation_.Excuse();
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -261,9 +253,11 @@ private:
     PetscCall(method_.monitor.Print(method_.Object(), "no progress: classic extrapolation takes over"));
     PetscCall(M_.Refresh("no progress", &refreshed));
     const PetscInt steps = initialPatience << failedRescues_;
-    PetscCall(IterateClassic(method_, parameters_, {0.5 * it_.BestNorm(), it_.Snes()->iter + steps}));
+    const PetscInt first = it_.Snes()->iter;
+    PetscCall(IterateClassic(method_, parameters_, {0.5 * it_.BestNorm(), first + steps}));
+    if (it_.Running() && it_.Snes()->iter == first) PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
     NoteNewPreconditioner();
-    gainTrial_ = trials_;
+    stagnation_.Excuse();
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -278,22 +272,17 @@ private:
   StepPredictor predictor_;
   History::Coefficients c_;
   bool measured_ = false, needsAlpha_ = true, reviewed_ = false;
-  PetscInt trials_ = 0, gainTrial_ = 0, nextReview_ = firstScalingReview;
-  PetscReal gainNorm_ = 0, reviewNorm_ = 0, rescueNorm_ = PETSC_MAX_REAL;
+  Stagnation stagnation_;
+  PetscInt trials_ = 0, nextReview_ = firstScalingReview;
+  PetscReal reviewNorm_ = 0, rescueNorm_ = PETSC_MAX_REAL;
   int failedRescues_ = 0;
 };
 
 } // namespace
 
-PetscErrorCode IterateSubspace(AcceleratedMethod &method, const Parameters &parameters, SubspaceWork &work,
-                               PetscReal *alpha)
+PetscErrorCode IterateSubspace(AcceleratedMethod &method, const Parameters &parameters, SubspaceWork &work)
 {
-  Subspace subspace(method, parameters, work);
-
-  PetscFunctionBegin;
-  PetscCall(subspace.Iterate());
-  *alpha = subspace.Alpha();
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Subspace(method, parameters, work).Iterate();
 }
 
 } // namespace momentum::ardm

@@ -17,8 +17,7 @@ struct SubspaceWork {
 };
 
 // Equation 36 of Nguyen, Fernandez, Freund and Peraire (2018) with coefficients from a least-squares model, from a
-// started Iteration to its end. *alpha is the last step size.
-PetscErrorCode IterateSubspace(AcceleratedMethod &method, const Parameters &parameters, SubspaceWork &work,
-                               PetscReal *alpha);
+// started Iteration to its end.
+PetscErrorCode IterateSubspace(AcceleratedMethod &method, const Parameters &parameters, SubspaceWork &work);
 
 } // namespace momentum::ardm

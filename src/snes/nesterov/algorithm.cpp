@@ -149,9 +149,7 @@ private:
     } else if (norms.y == 0) {
       PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
     } else {
-      PetscCall(method_.monitor.Print(method_.Object(), "step with alpha %g, beta %g", static_cast<double>(alpha),
-                                      static_cast<double>(beta)));
-      PetscCall(method_.Accept(norms));
+      PetscCall(method_.Accept(norms, alpha, beta));
       if (restart && it_.Running()) PetscCall(NoteRestart(restart, false));
     }
     PetscFunctionReturn(PETSC_SUCCESS);

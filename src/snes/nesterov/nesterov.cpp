@@ -1,5 +1,4 @@
 // SNESNESTEROV as PETSc sees it: options, view and the public functions.
-#include "core/citations.hpp"
 #include "core/snes_plumbing.hpp"
 #include "snes/nesterov/algorithm.hpp"
 #include "snes/nesterov/register.hpp"
@@ -41,20 +40,8 @@ struct Solver {
                PETSC_ERR_ARG_WRONGSTATE,
                "SNES type nesterov needs an objective for its function restart; call SNESSetObjective(), or use "
                "-snes_nesterov_restart gradient");
-    PetscCall(Cite(Paper::AcceleratedResidual));
-    method.restarts = 0;
-    usedAlpha = 0;
-    PetscCall(method.it.Solve([this] { return Run(); }));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-
-  PetscErrorCode Run()
-  {
-    PetscFunctionBegin;
     PetscCall(EnsureLike(method.it.X(), work));
-    PetscCall(method.M.Start());
-    PetscCall(Iterate(method, parameters, work));
-    usedAlpha = method.alpha.Value();
+    PetscCall(method.Solve([this] { return Iterate(method, parameters, work); }));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -97,14 +84,13 @@ struct Solver {
     PetscFunctionBegin;
     PetscCall(PetscViewerASCIIPrintf(viewer, "  restart: %s\n", restartOption.Name(parameters.restart)));
     PetscCall(PetscViewerASCIIPrintf(viewer, "  gamma: %g\n", static_cast<double>(parameters.gamma)));
-    PetscCall(method.View(viewer, usedAlpha));
+    PetscCall(method.View(viewer));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
   AcceleratedMethod method;
   Parameters parameters;
   OwnedVec work;
-  PetscReal usedAlpha = 0;
 };
 
 using Plumbing = SNESPlumbing<Solver>;
