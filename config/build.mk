@@ -34,6 +34,18 @@ $(BUILD)/obj/%.o: %.cpp $(CONFIGURATION)
 	@echo "CXX $<"
 	@$(COMPILE) $(if $(filter examples/%,$<),-Iexamples) -c $< -o $@
 
+# Most of the compiler's time would go into reading the same system headers for each file.
+precompile = mkdir -p $(@D) && printf '\043include <%s>\n' $(1) >$(basename $@) && \
+  $(COMPILE) $(2) -x c++-header -c $(basename $@) -o $@
+
+$(BUILD)/obj/library.hpp.gch: $(CONFIGURATION)
+	@$(call precompile,petsc/private/snesimpl.h algorithm array functional string vector)
+
+$(BUILD)/obj/src/%.o: src/%.cpp $(CONFIGURATION) | $(BUILD)/obj/library.hpp.gch
+	@mkdir -p $(@D)
+	@echo "CXX $<"
+	@$(COMPILE) -include $(BUILD)/obj/library.hpp -c $< -o $@
+
 $(BUILD)/lib/$(LIBRARY_FILE): $(call objects,src src/core src/snes/* src/ksp/*) config/exports.map
 	@mkdir -p $(@D)
 	@echo "LINK $(LIBRARY)"
@@ -48,13 +60,11 @@ $(BUILD)/examples/%: $$(call objects,examples/$$* examples/common) | $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK) $^ -o $@ $(LINK_LIBRARY) $(PETSC_LIBS) $(PETSC_EXTERNAL_LIBS)
 
-# Tests take longer to compile than to run, so they are not optimised and share a precompiled header.
+# Tests take longer to compile than to run, so they are not optimised.
 TEST_FLAGS := -O0 -g1 -Itests
 PRECOMPILED := $(BUILD)/obj/precompiled.hpp
 $(PRECOMPILED).gch: $(CONFIGURATION)
-	@mkdir -p $(@D)
-	@printf '#include <%s>\n' gtest/gtest.h petscsnes.h random >$(PRECOMPILED)
-	@$(COMPILE) $(TEST_FLAGS) -x c++-header -c $(PRECOMPILED) -o $@
+	@$(call precompile,gtest/gtest.h petsc/private/snesimpl.h random,$(TEST_FLAGS))
 
 $(BUILD)/obj/tests/%.o: tests/%.cpp $(PRECOMPILED).gch
 	@mkdir -p $(@D)

@@ -2,6 +2,7 @@
 import functools
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -47,14 +48,16 @@ def make_variable(name):
 def run(command, ranks=1, cwd=None, env=None, timeout=240):
     """Runs a command under mpiexec, or as it is with ranks=0. stderr is merged into stdout."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
-    process = subprocess.Popen([*launcher, *map(str, command)], cwd=cwd, text=True, stdin=subprocess.DEVNULL,
-                               env={**os.environ, **MPI_ENVIRONMENT, **(env or {})},
-                               stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    try:
-        output, _ = process.communicate(timeout=timeout)
-    except subprocess.TimeoutExpired:
-        process.terminate()  # mpiexec passes this on to its ranks; a kill would orphan them
-        output = process.communicate()[0] + f"\nstopped after {timeout} s"
+    # Open MPI processes that start at the same time can trip over each other's session folder.
+    with tempfile.TemporaryDirectory() as scratch:
+        process = subprocess.Popen([*launcher, *map(str, command)], cwd=cwd, text=True, stdin=subprocess.DEVNULL,
+                                   env={**os.environ, **MPI_ENVIRONMENT, "TMPDIR": scratch, **(env or {})},
+                                   stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        try:
+            output, _ = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            process.terminate()  # mpiexec passes this on to its ranks; a kill would orphan them
+            output = process.communicate()[0] + f"\nstopped after {timeout} s"
     return subprocess.CompletedProcess(process.args, process.returncode, output)
 
 
