@@ -173,7 +173,8 @@ def judge(listener: Listener, application: Application, options: str, status: in
         crash = f", then {listener.crash_cause(status)}" if status and not listener.petsc_errors else ""
         return DIVERGED, result.reason + share + crash
     if status:
-        return CRASHED, listener.crash_cause(status)
+        when = "after a solve that converged: " if result.solves and not listener.unfinished else ""
+        return CRASHED, when + listener.crash_cause(status)
     if listener.unfinished:
         return CRASHED, "the application ended in the middle of a solve"
     if not result.solves:
