@@ -22,6 +22,8 @@ struct Method {
 // The step is given, so that none is estimated.
 const Method methods[] = {
     {"ardm classic", "-snes_type ardm -snes_ardm_extrapolation classic -snes_ardm_alpha 0.5", 12, 3},
+    {"ardm subspace", "-snes_type ardm -snes_ardm_extrapolation subspace -snes_ardm_depth 11 -snes_ardm_alpha 0.5",
+     3 * 11 + 11, 14},
     {"nesterov", "-snes_type nesterov -snes_nesterov_alpha 0.5", 10, 3},
 };
 
@@ -79,7 +81,8 @@ PetscErrorCode SecondsPerStream(Vec like, double *seconds)
     PetscCall(VecSet(vectors[k], 1));
     PetscCall(VecGetArray(vectors[k], &arrays[k]));
   }
-  const auto [a, b, c] = arrays;
+  PetscScalar *a = arrays[0];
+  const PetscScalar *b = arrays[1], *c = arrays[2];
   *seconds = PETSC_MAX_REAL;
   for (int run = 0; run < triadRuns; ++run) {
     PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));

@@ -171,20 +171,19 @@ def lagqn_cases() -> Iterator[Case]:
 
 
 def sweep_cases() -> Iterator[Case]:
-    commands = [
-        *(f"snes/ex5 -da_refine 3 -mms 0 -par {par}" for par in (1, 6, 6.8)),
-        *(f"snes/ex15 -da_refine 3 -p {p} -lambda {source}" for p, source in product((1.2, 1.5, 4, 8), (0, 1))),
-        *(f"snes/ex16 {grid(21, 3, 3)} -young {young} -loading {load} -ploading 0"
-          for young, load in product((10, 100), (-0.3, -1, -3))),
-        *(f"snes/ex18 -da_refine 2 -beta {beta} -bm1 {beta - 1} -coef {beta / 2} -tright {cold}"
-          for beta, cold in product((2.5, 5), (0.1, 0.01))),
-        *(f"snes/ex19 -da_refine 2 -lidvelocity {lid} -grashof {grashof}"
-          for lid, grashof in product((10, 100, 400), ("1e2", "1e4", "1e5"))),
+    sweeps: list[tuple[str, str, dict[str, tuple[float, ...]]]] = [
+        ("ex5", "-da_refine 3 -mms 0", {"par": (1, 6, 6.8)}),
+        ("ex15", "-da_refine 3", {"p": (1.2, 1.5, 4, 8), "lambda": (0, 1)}),
+        ("ex16", f"{grid(21, 3, 3)} -ploading 0", {"young": (10, 100), "loading": (-0.3, -1, -3)}),
+        ("ex18", "-da_refine 2", {"tleft": (1, 10), "tright": (0.1, 0.01)}),
+        ("ex19", "-da_refine 2", {"lidvelocity": (10, 100, 400), "grashof": (1e2, 1e4, 1e5)}),
     ]
-    for command in commands:
-        name = "/".join(word.lstrip("-") if word[1:2].isalpha() else word for word in command[len("snes/"):].split())
-        case = newton_case("sweep", name, f"{command} -pc_type lu", (LAGQN, NEWTON))
-        yield replace(case, timed=False)
+    for tutorial, fixed, varied in sweeps:
+        for values in product(*varied.values()):
+            settings = [f"{name}={value:g}" for name, value in zip(varied, values)]
+            options = " ".join("-" + setting.replace("=", " ") for setting in settings)
+            yield replace(newton_case("sweep", f"{tutorial}/{','.join(settings)}",
+                                      f"snes/{tutorial} {fixed} {options} -pc_type lu", (LAGQN, NEWTON)), timed=False)
 
 
 TAYLOR_HOOD = ("-dm_plex_simplex 0 -dm_plex_box_faces 32,32 -vel_petscspace_degree 2 -pres_petscspace_degree 1 "
@@ -248,14 +247,15 @@ def uzawa_cases() -> Iterator[Case]:
 
 
 def refinement_cases() -> Iterator[Case]:
-    for cells in (32, 64, 128, 256):
-        yield Case("refinement", f"stokes{cells}", "examples/stokes", f"-n {cells} -ksp_rtol 1e-8",
+    for problem, cells in product(("smooth", "sinker"), (32, 64, 128, 256)):
+        yield Case("refinement", f"{problem}/{cells}", "examples/stokes",
+                   f"-problem {problem} -n {cells} -ksp_rtol 1e-8",
                    (Solver("uzawa", "-ksp_type uzawa", OURS),), family="ksp", timed=False)
 
 
 def growth_cases() -> Iterator[Case]:
     """Our methods alone, at sizes beyond the fast caches, where the cost of an iteration should grow linearly."""
-    steps = "-par 6 -pc_type none -snes_max_it 100 -snes_convergence_test skip"
+    steps = "-par 6 -pc_type none -snes_max_it 40 -snes_convergence_test skip"
     for size, points, finest, elements in (("base", 316, 9, 64), ("large", 1000, 26, 202)):
         for solver in (ARDM, CLASSIC, NESTEROV):
             yield Case("growth", solver.name.replace(" ", "-"), "tutorials/snes/ex5", f"{grid(points, points)} {steps}",

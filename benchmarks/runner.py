@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Iterable
 
 from petscmomentum_compare import process
-from petscmomentum_compare.measure import CUT_OFF, Application, Measurement, best_of, measure
+from petscmomentum_compare.measure import CONVERGED, CRASHED, CUT_OFF, Application, Measurement, best_of, measure
 
 from .cases import EXTRA, NEWTON, OURS, PEER, REFERENCE, TOLERANCE, Case, Solver, stock_settings
 from .store import Contest, Run, Store
@@ -77,7 +77,11 @@ class Runner:
                 result = measure(application, solver.options, self.time_limit,
                                  cut_off=lambda so_far: self.store.time(so_far) > limit)
             except OSError as error:
-                return Measurement("crashed", f"cannot run {application.command[0]}: {error.strerror}")
+                return Measurement(CRASHED, f"cannot run {application.command[0]}: {error.strerror}")
+        # ex5 aborts after a good solve by stock qn, over a counter. That is no fault of the peer's solution.
+        solved = case.residual == "relative" and meets_tolerance(case, result)
+        if solver.role == PEER and result.outcome == CRASHED and solved:
+            result.outcome = CONVERGED
         # MINRES can only test a preconditioned norm; it keeps whatever that saves it.
         if result.converged and solver.name != "minres" and not meets_tolerance(case, result):
             result.outcome, result.cause = INACCURATE, f"reports {result.reason} above the tolerance"
@@ -135,13 +139,17 @@ class Runner:
 
     def screen(self, case: Case) -> list[str]:
         """The fastest few of all stock settings. Each runs only as long as it could still be the best."""
-        newton = self.once(case, NEWTON)
-        best = self.store.time(newton) if newton.converged else math.inf
-        times = {}
+        def seconds(solver: Solver, limit: float) -> float:
+            result = self.once(case, solver, limit)
+            return self.store.time(result) if result.converged else math.inf
+
+        times = {NEWTON: seconds(NEWTON, math.inf)}
         for solver in stock_settings():
-            result = self.once(case, solver, CONTENDER * best)
-            if result.converged:
-                times[solver.name] = self.store.time(result)
-                best = min(best, times[solver.name])
-        return sorted((name for name in times if times[name] < CONTENDER * best),
-                      key=times.__getitem__)[:SHORTLIST_LENGTH]
+            if solver.options != f"{NEWTON.options} -snes_linesearch_type bt":
+                times[solver] = seconds(solver, CONTENDER * min(times.values()))
+        ranked = sorted((solver for solver in times if times[solver] < math.inf and solver != NEWTON),
+                        key=times.__getitem__)
+        finalists = ranked[:2 * SHORTLIST_LENGTH]
+        for solver in finalists * (self.repeats - 1):
+            times[solver] = min(times[solver], seconds(solver, times[solver]))
+        return [solver.name for solver in sorted(finalists, key=times.__getitem__)[:SHORTLIST_LENGTH]]

@@ -3,6 +3,7 @@ from __future__ import annotations
 
 import statistics
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, Callable, Iterator, Sequence
 
 from .store import Contest
@@ -131,12 +132,14 @@ def uzawa_targets(cases: Sequence[Contest], refinements: Sequence[Contest]) -> I
     yield from none_of("uzawa: cases that fail", failing(cases), cases)
     yield from speed("uzawa / tuned fieldsplit", cases, "tuned", 0.9, 1.4)
     yield from speed("uzawa / MINRES, symmetric cases", cases, "minres", 0.75)
-    if len(refinements) > 1:
-        counts = [contest.ours.result.iterations for contest in refinements]
+    for problem, group in groupby(refinements, key=lambda contest: contest.case.name.split("/")[0]):
+        meshes = list(group)
+        counts = [contest.ours.result.iterations for contest in meshes]
         growth = max(counts) / max(counts[0], 1) - 1
-        yield Target(f"uzawa, growth of iterations over {len(counts) - 1} refinements", "<= 25%",
-                     f"{growth:.0%} ({', '.join(map(str, counts))})" if not failing(refinements) else "fails",
-                     growth <= 0.25 and not failing(refinements))
+        if len(meshes) > 1:
+            yield Target(f"uzawa, growth of iterations over {len(counts) - 1} refinements, {problem}", "<= 25%",
+                         "fails" if failing(meshes) else f"{growth:.0%} ({', '.join(map(str, counts))})",
+                         growth <= 0.25 and not failing(meshes))
 
 
 def growth_targets(contests: Sequence[Contest]) -> Iterator[Target]:
