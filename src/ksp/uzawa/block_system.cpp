@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <petsc/private/pcimpl.h>
 
 namespace momentum::uzawa
 {
@@ -93,6 +94,7 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
   for (KSP solver : {blocks.Q1, blocks.Q2}) {
     Vec x = solver == blocks.Q1 ? z.u : z.p, y = solver == blocks.Q1 ? w.u : w.p;
     Mat P;
+    PC pc;
     bool stored, failed;
     PetscReal norm = 0;
     // Multigrid set-ups raise errors on NaN.
@@ -107,6 +109,9 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
       *reason = KSP_DIVERGED_NANORINF;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
+    // Block preconditioners remember a failure on a matrix that has changed since.
+    PetscCall(KSPGetPC(solver, &pc));
+    if (pc->matstate != AsObject(P)->state) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
     PetscCall(KSPSetUp(solver));
     PetscCall(KSPSetUpOnBlocks(solver));
     PetscCall(HasFailed(solver, &failed));

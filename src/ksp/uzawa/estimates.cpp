@@ -103,7 +103,8 @@ PetscErrorCode EstimateEigenvalues(BlockSystem &system, const Scales &scales, In
   OwnedMat S;
   OwnedKSP cg;
   PC pc;
-  PetscInt n, N, found;
+  KSPConvergedReason reason;
+  PetscInt n, N, found = 0;
   PetscReal real[maxLanczosSteps + 1], imaginary[maxLanczosSteps + 1];
 
   PetscFunctionBegin;
@@ -124,7 +125,10 @@ PetscErrorCode EstimateEigenvalues(BlockSystem &system, const Scales &scales, In
   PetscCall(PCShellSetApply(pc, ApplyQ2));
   PetscCall(SetTestVector(system));
   PetscCall(KSPSolve(cg, system.dr.p, system.d.p));
-  PetscCall(KSPComputeEigenvalues(cg, maxLanczosSteps + 1, real, imaginary, &found));
+  PetscCall(KSPGetConvergedReason(cg, &reason));
+  // A breakdown leaves the last row of the Lanczos matrix undefined.
+  if (reason > 0 || reason == KSP_DIVERGED_ITS)
+    PetscCall(KSPComputeEigenvalues(cg, maxLanczosSteps + 1, real, imaginary, &found));
   *bounds = found > 0 && real[0] > 0 ? Interval{real[0], upperMargin * real[found - 1]} : Interval();
   PetscCall(PetscLogEventEnd(events.eigenvalues, nullptr, nullptr, nullptr, nullptr));
   PetscFunctionReturn(PETSC_SUCCESS);
