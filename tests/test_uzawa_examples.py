@@ -4,7 +4,8 @@ import struct
 
 import pytest
 
-from harness import built, petsc_has, run
+from harness import built, run
+from petsc_build import petsc_has
 
 numpy = pytest.importorskip("numpy")
 needs_hdf5 = pytest.mark.skipif(not petsc_has("HAVE_HDF5"), reason="needs a PETSc with HDF5")

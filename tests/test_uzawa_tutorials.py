@@ -3,7 +3,8 @@ import re
 
 import pytest
 
-from harness import petsc_has, run_tutorial
+from harness import run_tutorial
+from petsc_build import petsc_has
 
 TAYLOR_HOOD = ("-dm_plex_simplex 0 -dm_plex_box_faces 8,8 -vel_petscspace_degree 2 -pres_petscspace_degree 1 "
                "-snes_type ksponly")

@@ -174,9 +174,10 @@ Handle<DM, DMDestroy> Interleave(System &system, const Model &model, PetscInt pr
   OK(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, model.m, 3, 1, nullptr, dm.Out()));
   OK(DMSetUp(dm));
   PetscInt points;
-OK(DMDAGetCorners(dm, nullptr, nullptr, nullptr, &points, nullptr, nullptr));
-OK(MatCreateAIJ(PETSC_COMM_WORLD, 3 * points, 3 * points, PETSC_DETERMINE, PETSC_DETERMINE, 9, nullptr, 9, nullptr, system.K.Out()));
-OK(MatSetBlockSize(system.K, 3));
+  OK(DMDAGetCorners(dm, nullptr, nullptr, nullptr, &points, nullptr, nullptr));
+  OK(MatCreateAIJ(PETSC_COMM_WORLD, 3 * points, 3 * points, PETSC_DETERMINE, PETSC_DETERMINE, 9, nullptr, 9, nullptr,
+                  system.K.Out()));
+  OK(MatSetBlockSize(system.K, 3));
   const auto place = [&](PetscInt i) { return 3 * (i % model.m) + (i / model.m + pressure + 1) % 3; };
   for (const auto &[at, value] : model.entries)
     if (Rank() == 0) OK(MatSetValue(system.K, place(at.first), place(at.second), value, INSERT_VALUES));

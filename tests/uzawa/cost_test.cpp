@@ -97,15 +97,14 @@ TEST(Cost, ConjugateHoldsAtMostNineVectors)
   for (IS rows : std::initializer_list<IS>{system.primal, system.constraint}) {
     Handle<VecScatter, VecScatterDestroy> scatter;
     OwnedVec part;
-PetscInt size;
-OK(ISGetSize(rows, &size));
-OK(VecCreateSeq(PETSC_COMM_WORLD, size, part.Out()));
+    PetscInt size;
+    OK(ISGetSize(rows, &size));
+    OK(VecCreateSeq(PETSC_COMM_WORLD, size, part.Out()));
     scatters -= Allocated();
     OK(VecScatterCreate(system.x, rows, part, nullptr, scatter.Out()));
     OK(VecScatterBegin(scatter, system.x, part, INSERT_VALUES, SCATTER_FORWARD));
-OK(VecScatterEnd(scatter, system.x, part, INSERT_VALUES, SCATTER_FORWARD));
-scatters += Allocated();
-
+    OK(VecScatterEnd(scatter, system.x, part, INSERT_VALUES, SCATTER_FORWARD));
+    scatters += Allocated();
   }
   EXPECT_LE((during - before - scatters) / sizeof(PetscScalar) / (model.n + model.m), 9);
 }

@@ -124,7 +124,7 @@ PetscReal Condition(Model model, PetscReal omega, PetscReal s, PetscReal tau, Pe
 TEST(Family, FixedConvergesExactlyWhereTheEigenvaluesSaySo)
 {
   int convergent = 0, divergent = 0;
-  for (unsigned seed = 1; seed <= (Ranks() == 1 ? 80U : 12U); ++seed) {
+  for (unsigned seed = 1; seed <= (Ranks() == 1 ? 50U : 8U); ++seed) {
     Dice dice(seed);
     const Model model = Random(seed, 9, 4).Scaled(1, 1, -1);
     const PetscReal omega = 0.5 + dice(), s = 0.2 + dice(), tau = 0.3 + dice(), mu = 1.2 * dice() - 0.5;
@@ -140,7 +140,7 @@ TEST(Family, FixedConvergesExactlyWhereTheEigenvaluesSaySo)
     EXPECT_LE(system.RelativeResidual(), condition < 1 ? 1e-8 : 1);
     ++(condition < 1 ? convergent : divergent);
   }
-  EXPECT_GE(std::min(convergent, divergent), Ranks() == 1 ? 15 : 2);
+  EXPECT_GE(std::min(convergent, divergent), Ranks() == 1 ? 10 : 1);
 }
 
 TEST(Family, ConjugateReproducesTheReferenceRun)

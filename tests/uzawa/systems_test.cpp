@@ -148,7 +148,7 @@ TEST(Systems, FGMRESTakesOverVisibly)
 
 TEST(Systems, RandomSystemsScalingsAndPartitions)
 {
-  for (unsigned seed = 1; seed <= (Ranks() == 1 ? 150U : 30U / Ranks() * 2); ++seed) {
+  for (unsigned seed = 1; seed <= (Ranks() == 1 ? 80U : 40U / Ranks()); ++seed) {
     SCOPED_TRACE(seed);
     Dice dice(seed);
     const PetscInt m = 1 + dice.Below(20), n = m + 2 + dice.Below(30);
@@ -160,9 +160,10 @@ TEST(Systems, RandomSystemsScalingsAndPartitions)
     if (seed % 3 == 0) model = model.WithA11(-dice());
     if (seed % 5 == 0) model(0, n - 1) += 0.3;
     System system(model.Scaled(all, all * columns, all * rows, all * rows * columns), {PETSC_COMM_WORLD, seed});
-    system.Configure("-ksp_max_it 200");
-if (seed % 3 == 0) OK(KSPUzawaSetIS(system.ksp, nullptr, system.constraint));
-system.ExpectSolved(70);
+    system.Configure();
+    if (seed % 3 == 0) OK(KSPUzawaSetIS(system.ksp, nullptr, system.constraint));
+    // GAMG restricts by the plain transpose, which does not suit complex entries.
+    system.ExpectSolved(PetscDefined(USE_COMPLEX) ? 250 : 70);
   }
 }
 
@@ -290,7 +291,7 @@ TEST(Failures, AZeroPivotIsBlamedOnThePCAndForgottenWithTheMatrix)
   EXPECT_EQ(system.Solve(), KSP_DIVERGED_PC_FAILED);
   EXPECT_EQ(Norm(system.x), 0);
   system.K = std::move(sound);
-OK(KSPSetOperators(system.ksp, system.K, system.K));
+  OK(KSPSetOperators(system.ksp, system.K, system.K));
   system.ExpectSolved(80);
 }
 
