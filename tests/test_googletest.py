@@ -11,12 +11,17 @@ FOLDERS = sorted({source.parent for source in (ROOT / "tests").glob("*/*.cpp")} 
 RUNS = [(folder.name, int(ranks)) for folder in FOLDERS
         for ranks in ((folder / "ranks").read_text().split() if (folder / "ranks").exists() else (1, 3))]
 
-# PETSc's guard bytes would hide small overruns from the address sanitizer.
-MEMORY_CHECKS = [] if "-fsanitize" in os.environ.get("CXXFLAGS", "") else ["-malloc_debug", "-malloc_dump"]
 SANITIZER_ENVIRONMENT = {
     "LSAN_OPTIONS": f"suppressions={ROOT}/tests/leaks.supp:print_suppressions=0:malloc_context_size=3",
     "UBSAN_OPTIONS": "print_stacktrace=1",
 }
+
+
+def memory_checks(ranks):
+    if "-fsanitize" in os.environ.get("CXXFLAGS", ""):
+        return []  # PETSc's guard bytes would hide small overruns from the address sanitizer
+    # Both find leaks and overruns. -malloc_debug also walks the heap at each allocation, which takes ten times as long.
+    return ["-malloc_dump", "-malloc_debug"] if ranks == 1 else ["-malloc_dump"]
 
 
 @functools.lru_cache(maxsize=None)
@@ -36,7 +41,7 @@ def case_names(suite):
 @functools.lru_cache(maxsize=None)
 def run_suite(suite, ranks):
     """The suite's verdict on each case, the rest of its output, and its exit status."""
-    result = run([built(f"tests/{suite}"), *MEMORY_CHECKS], ranks, env=SANITIZER_ENVIRONMENT, timeout=600)
+    result = run([built(f"tests/{suite}"), *memory_checks(ranks)], ranks, env=SANITIZER_ENVIRONMENT, timeout=600)
     verdicts = {name: verdict for verdict, name in re.findall(r"(?m)^(PASSED|FAILED|SKIPPED) (\S+) ", result.stdout)}
     return verdicts, re.sub(r"(?m)^(PASSED|SKIPPED) .*\n", "", result.stdout), result.returncode
 
