@@ -46,7 +46,9 @@ def label(contest: Contest) -> str:
 
 
 def lost(contests: Sequence[Contest], peer: str | None = None) -> list[Contest]:
-    return [c for c in contests if not c.ours.result.converged and any(run.result.converged for run in c.peers(peer))]
+    """A peer that ran out of time has the benefit of the doubt, unless ours did too."""
+    return [c for c in contests if not c.ours.result.converged
+            and any(run.result.converged or (run.stopped and not c.ours.stopped) for run in c.peers(peer))]
 
 
 def rank_count(ranks: int) -> str:
@@ -106,7 +108,7 @@ def reductions_per_iteration(contest: Contest) -> float:
 
 def ardm_targets(plain: Sequence[Contest], preconditioned: Sequence[Contest]) -> Iterator[Target]:
     yield from speed("ardm / fastest peer, no preconditioner", plain, None, 0.8)
-    yield from none_of("ardm, no preconditioner: cases that only a peer solves", lost(plain), plain)
+    yield from none_of("ardm, no preconditioner: cases that we fail and a peer does not", lost(plain), plain)
     yield from speed("ardm / faster Newton, with hypre, GAMG or ILU", preconditioned, None, 0.6)
     for contest in (*plain, *preconditioned):
         if contest.case.name in PAPER_RESIDUALS and contest.case.ranks == 1:
@@ -125,7 +127,9 @@ def lagqn_targets(cases: Sequence[Contest], sweep: Sequence[Contest]) -> Iterato
     yield from speed("lagqn / Newton", cases, "newton", 0.45, 1.1)
     yield from speed("lagqn / best stock setting", cases, None, 0.9)
     yield from none_of("lagqn, parameter sweep: problems that only Newton solves", lost(sweep), sweep)
-    yield from largest("lagqn, work vectors: 2 depth + 8", cases, vectors, 2 * LAGQN_DEPTH + 8)
+    # On several ranks a matrix that SNESSetUp() creates brings vectors of its own.
+    yield from largest("lagqn, work vectors: 2 depth + 8", [c for c in cases if c.case.ranks == 1], vectors,
+                       2 * LAGQN_DEPTH + 8)
 
 
 def uzawa_targets(cases: Sequence[Contest], refinements: Sequence[Contest]) -> Iterator[Target]:
