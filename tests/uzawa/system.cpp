@@ -1,6 +1,7 @@
 #include "uzawa/system.hpp"
 
 #include "core/noise.hpp"
+#include "core/shell_matrix.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -174,7 +175,7 @@ OwnedMat MatrixFree(Mat A)
   PetscInt local;
   OK(MatGetLocalSize(A, &local, nullptr));
   OK(MatCreateShell(CommOf(A), local, local, PETSC_DETERMINE, PETSC_DETERMINE, A, shell.Out()));
-  OK(MatShellSetOperation(shell, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
+  OK(SetShellMultiply(shell, multiply));
   return shell;
 }
 

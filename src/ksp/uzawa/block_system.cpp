@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 namespace momentum::uzawa
@@ -22,7 +23,6 @@ PetscErrorCode Move(VecScatter scatter, Vec from, Vec to, InsertMode mode, Scatt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// A plain vector even for a MATNEST block, of the type that the solver's matrix works on otherwise.
 PetscErrorCode CreateBlockVector(KSP solver, OwnedVec *v)
 {
   Mat P;
@@ -45,13 +45,16 @@ PetscErrorCode HasFailed(KSP solver, bool *failed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+bool IsPreOnly(KSP solver)
+{
+  return IsOneOf(TypeOf(solver), {KSPPREONLY, "none"});
+}
+
 bool IsLinear(KSP solver)
 {
-  PC pc;
-  KSPNormType norm;
-  if (KSPGetPC(solver, &pc) != PETSC_SUCCESS || KSPGetNormType(solver, &norm) != PETSC_SUCCESS) return false;
-  if (IsOneOf(TypeOf(solver), {KSPRICHARDSON, KSPCHEBYSHEV})) return norm == KSP_NORM_NONE;
-  return IsOneOf(TypeOf(solver), {KSPPREONLY, "none"}) && !IsOneOf(TypeOf(pc), {PCKSP});
+  if (IsOneOf(TypeOf(solver->pc), {PCKSP})) return false;
+  return IsPreOnly(solver) ||
+         (IsOneOf(TypeOf(solver), {KSPRICHARDSON, KSPCHEBYSHEV}) && solver->normtype == KSP_NORM_NONE);
 }
 
 } // namespace
@@ -91,12 +94,15 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
 {
   PetscFunctionBegin;
   *reason = KSP_CONVERGED_ITERATING;
+  watched_ = false;
   for (KSP solver : {blocks.Q1, blocks.Q2}) {
     Vec x = solver == blocks.Q1 ? z.u : z.p, y = solver == blocks.Q1 ? w.u : w.p;
     Mat P;
     PC pc;
-    bool stored, failed;
+    bool stored, failed, watched;
     PetscReal norm = 0;
+    PetscCall(HasAnyOption(AsObject(solver), {"ksp_view", "ksp_view_", "ksp_converged_"}, &watched));
+    watched_ |= watched;
     // Multigrid set-ups raise errors on NaN.
     PetscCall(KSPGetOperators(solver, nullptr, &P));
     PetscCall(HasEntries(P, &stored));
@@ -190,16 +196,20 @@ PetscErrorCode BlockSystem::MultiplyA10(Vec u, Vec p)
 
 PetscErrorCode BlockSystem::Solve(KSP solver, PetscLogEvent event, Vec b, Vec x)
 {
-  KSPConvergedReason reason;
-  PetscBool nonzeroGuess;
+  KSPConvergedReason reason = KSP_CONVERGED_ITS;
   bool failed;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(event, solver, b, x, nullptr));
-  PetscCall(KSPGetInitialGuessNonzero(solver, &nonzeroGuess));
-  if (nonzeroGuess) PetscCall(VecZeroEntries(x));
-  PetscCall(KSPSolve(solver, b, x));
-  PetscCall(KSPGetConvergedReason(solver, &reason));
+  // Newer versions of KSPPREONLY make a reduction in every solve, so its PC is applied directly where nobody watches.
+  if (IsPreOnly(solver) && !watched_ && solver->numbermonitors == 0 && !solver->dscale) {
+    PetscCall(KSP_PCApply(solver, b, x));
+    ++solver->totalits;
+  } else {
+    if (!solver->guess_zero) PetscCall(VecZeroEntries(x));
+    PetscCall(KSPSolve(solver, b, x));
+    PetscCall(KSPGetConvergedReason(solver, &reason));
+  }
   PetscCall(HasFailed(solver, &failed));
   // Perhaps only this rank knows. Inf carries the news to the next reduction.
   if (failed || (reason < 0 && reason != KSP_DIVERGED_ITS)) {

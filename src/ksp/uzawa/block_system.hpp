@@ -66,6 +66,7 @@ private:
   OwnedScatter toPrimal_, toConstraint_;
   OwnedIS primalRows_;
   bool solveFailed_ = false;
+  bool watched_ = false; // an option asks an inner solver for a report
 };
 
 } // namespace momentum::uzawa

@@ -1,6 +1,7 @@
 #include "ksp/uzawa/estimates.hpp"
 
 #include "core/noise.hpp"
+#include "core/shell_matrix.hpp"
 
 namespace momentum::uzawa
 {
@@ -112,7 +113,7 @@ PetscErrorCode EstimateEigenvalues(BlockSystem &system, const Scales &scales, In
   PetscCall(VecGetLocalSize(system.r.p, &n));
   PetscCall(VecGetSize(system.r.p, &N));
   PetscCall(MatCreateShell(CommOf(system.K), n, n, N, N, &pair, S.Out()));
-  PetscCall(MatShellSetOperation(S, MATOP_MULT, reinterpret_cast<void (*)()>(MultiplyS)));
+  PetscCall(SetShellMultiply(S, MultiplyS));
   PetscCall(KSPCreate(CommOf(system.K), cg.Out()));
   PetscCall(KSPSetType(cg, KSPCG));
   PetscCall(KSPSetOperators(cg, S, S));

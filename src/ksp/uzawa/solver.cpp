@@ -40,7 +40,7 @@ PetscErrorCode CheckKnowledge(Solver &solver)
     PC pc;
     PetscCall(KSPGetPC(inner, &pc));
     matrices[i++] = Stamp(pc->pmat);
-    unchanged &= pc->setupcalled && inner->setupstage != KSP_SETUP_NEW;
+    unchanged &= pc->setupcalled && inner->setupstage == KSP_SETUP_NEWRHS;
   }
   if (!unchanged || matrices != solver.known.matrices) solver.known = {matrices, false, {}, {}};
   PetscFunctionReturn(PETSC_SUCCESS);
