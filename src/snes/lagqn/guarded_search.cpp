@@ -5,20 +5,25 @@ namespace momentum::lagqn
 namespace
 {
 
-constexpr int retreats = 12;
+constexpr PetscInt retreats = 20;
 constexpr PetscReal retreatFactor = 0.25;
 
-enum class Result { Found, Failed, NotFinite, Declined };
+enum class Result {
+  Found,
+  Failed,
+  NotFinite,
+  Declined // cp claims convergence, and takes no step, wherever y.F is small
+};
 
-PetscErrorCode ApplyOnce(Iteration &it, SNESLineSearch search, Result *result, PetscReal *norm)
+PetscErrorCode ApplyOnce(Iteration &it, SNESLineSearch search, Result *result)
 {
   const SNES snes = it.Snes();
   SNESLineSearchReason reason;
 
   PetscFunctionBegin;
-  *norm = it.FNorm();
+  PetscReal norm = it.FNorm();
   const PetscBool raisesErrors = std::exchange(snes->errorifnotconverged, PETSC_FALSE);
-  const PetscErrorCode code = SNESLineSearchApply(search, it.X(), it.F(), norm, it.Y());
+  const PetscErrorCode code = SNESLineSearchApply(search, it.X(), it.F(), &norm, it.Y());
   snes->errorifnotconverged = raisesErrors;
   PetscCall(code);
   PetscCall(SNESLineSearchGetReason(search, &reason));
@@ -31,16 +36,20 @@ PetscErrorCode ApplyOnce(Iteration &it, SNESLineSearch search, Result *result, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// cp claims convergence, and takes no step, wherever y.F is small.
-PetscErrorCode TryWholeStep(Iteration &it, Result *result, PetscReal *norm)
+// Shortens the step, from this length, until it lowers the residual norm.
+PetscErrorCode Retreat(Iteration &it, PetscReal lambda, PetscInt trials, bool *found)
 {
-  Iteration::Norms norms{};
+  const SNES snes = it.Snes();
 
   PetscFunctionBegin;
-  it.Pass().Combine(it.X(), {{1, it.SavedX()}, {-1, it.Y()}});
-  PetscCall(it.Evaluate(&norms));
-  *norm = norms.f;
-  *result = norms.f < it.FNorm() ? Result::Found : Result::Failed;
+  *found = false;
+  for (; !*found && trials > 0 && (snes->max_funcs < 0 || snes->nfuncs < snes->max_funcs); --trials) {
+    Iteration::Norms norms{};
+    it.Pass().Combine(it.X(), {{1, it.SavedX()}, {-lambda, it.Y()}});
+    PetscCall(it.Evaluate(&norms));
+    *found = norms.f < it.FNorm();
+    lambda *= retreatFactor;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,22 +57,19 @@ PetscErrorCode ApplyStockSearch(Iteration &it, SNESLineSearch search, const Sear
 {
   const bool replaceable = guidance.backtrackingTrials > 0;
   Result result = Result::Failed;
-  PetscReal norm = 0;
+  PetscReal norm = 0, damping;
 
   PetscFunctionBegin;
-  for (int attempt = 0;; ++attempt) {
-    PetscCall(ApplyOnce(it, search, &result, &norm));
-    if (result == Result::Declined) PetscCall(TryWholeStep(it, &result, &norm));
-    // The search may have been told to compute no norms.
-    if (result == Result::Found) PetscCall(VecNorm(it.F(), NORM_2, &norm));
-    if (PetscIsInfOrNanReal(norm)) result = Result::NotFinite;
-    if (result != Result::NotFinite || replaceable || attempt == retreats) break;
-    it.Pass().Copy(it.SavedX(), it.X());
-    it.Pass().Copy(it.SavedF(), it.F());
-    it.Pass().Combine(it.Y(), {{retreatFactor, it.Y()}});
-    PetscCall(it.Pass().Run());
-  }
+  PetscCall(ApplyOnce(it, search, &result));
+  // The search may have been told to compute no norms.
+  if (result == Result::Found) PetscCall(VecNorm(it.F(), NORM_2, &norm));
+  if (PetscIsInfOrNanReal(norm)) result = Result::NotFinite;
   *found = result == Result::Found && (!replaceable || norm <= guidance.ceiling);
+  if (result == Result::Declined || (result == Result::NotFinite && !replaceable)) {
+    PetscCall(SNESLineSearchGetDamping(search, &damping));
+    PetscCall(Retreat(it, result == Result::Declined ? damping : retreatFactor * damping,
+                      replaceable ? guidance.backtrackingTrials : retreats, found));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,9 +88,8 @@ PetscErrorCode GuardedSearch(Iteration &it, SearchGuidance &guidance, bool *foun
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   Result result = Result::Failed;
-  PetscReal norm;
   PetscCall(guide(search, &guidance));
-  const PetscErrorCode code = ApplyOnce(it, search, &result, &norm);
+  const PetscErrorCode code = ApplyOnce(it, search, &result);
   PetscCall(guide(search, nullptr));
   PetscCall(code);
   *found = result == Result::Found;

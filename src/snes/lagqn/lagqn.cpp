@@ -3,6 +3,7 @@
 
 #include "core/citations.hpp"
 #include "snes/lagqn/guarded_search.hpp"
+#include "snes/lagqn/jacobian_cost.hpp"
 
 namespace momentum::lagqn
 {
@@ -10,7 +11,7 @@ namespace
 {
 
 constexpr PetscReal largestRise = 1e4; // of the residual norm above the best one
-constexpr PetscReal staleTrials = 2;
+constexpr PetscInt staleTrials = 2;
 constexpr PetscReal negligibleStep = 1e3 * PETSC_MACHINE_EPSILON;
 
 } // namespace
@@ -45,7 +46,8 @@ PetscErrorCode LagQN::Solve()
   assemblies_ = 0;
   PetscCall(inner_.Borrow());
   const PetscErrorCode code = it_.Solve([this] { return Iterate(); });
-  if (code != PETSC_SUCCESS || snes_->reason < 0) jacobian_.Forget();
+  const bool wornOut = Adaptive() && snes_->reason == SNES_CONVERGED_ITS && !progress_.EndedBriskly();
+  if (code != PETSC_SUCCESS || snes_->reason < 0 || wornOut) jacobian_.Forget();
   PetscCall(code);
   PetscCall(inner_.GiveBack());
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,7 +103,7 @@ const char *LagQN::RefreshCause() const
   if (missingJacobian_) return missingJacobian_;
   if (age_ > parameters.LongestLag()) return "lag reached";
   if (!Adaptive()) return nullptr;
-  if (!differenced_ || progress_.CurrentStage() == Stage::Newton) return progress_.RefreshCause();
+  if (!differenced_ || progress_.CurrentStage() == Stage::Newton) return progress_.RefreshCause(cheap_);
   // A differenced operator is always current, so only the preconditioner ages.
   return linearIterations_ > 2 * freshLinearIterations_ + 10 ? "slow linear solve" : nullptr;
 }
@@ -136,8 +138,13 @@ PetscErrorCode LagQN::Attempt(const char *refreshCause, Outcome *outcome)
 PetscErrorCode LagQN::Refresh(const char *cause, Outcome *outcome)
 {
   LaggedJacobian::Assembly assembly = LaggedJacobian::Assembly::Done;
+  PC pc;
 
   PetscFunctionBegin;
+  // Preconditioners that contain others never forget a failure of theirs.
+  PetscCall(KSPGetPC(snes_->ksp, &pc));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  const PetscInt residuals = snes_->nfuncs;
   PetscCall(PetscLogEventBegin(refreshEvent, snes_, 0, 0, 0));
   PetscCall(jacobian_.Assemble(it_, &assembly));
   PetscCall(PetscLogEventEnd(refreshEvent, snes_, 0, 0, 0));
@@ -145,6 +152,9 @@ PetscErrorCode LagQN::Refresh(const char *cause, Outcome *outcome)
   if (assembly == LaggedJacobian::Assembly::Lagged) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(monitor.Print(AsObject(snes_), "new Jacobian (%s)", cause));
   if (assembly == LaggedJacobian::Assembly::DomainError) *outcome = SNES_DIVERGED_JACOBIAN_DOMAIN;
+  // One residual may have brought the application back to the iterate; more mean finite differences.
+  cheap_ = *outcome == SNES_CONVERGED_ITERATING && Adaptive() && snes_->nfuncs <= residuals + 1;
+  if (cheap_) PetscCall(IsCheapToRefresh(snes_, &cheap_));
   ++assemblies_;
   age_ = 0;
   inherited_ = false;
@@ -232,7 +242,11 @@ PetscErrorCode LagQN::Search(Outcome *outcome)
                           " pairs, %" PetscInt_FMT " linear iterations, contraction %.3g",
                           static_cast<double>(norms.y / directionNorm_), age_, pairs, linearIterations_,
                           static_cast<double>(norms.f / before)));
-  progress_.NoteStep(before, norms.f, current);
+  // The Broyden rows of the paper's Table I come from this form, which is sound only after a step to a critical point.
+  PetscBool asInThePaper;
+  PetscCall(PetscObjectTypeCompare(AsObject(snes_->linesearch), SNESLINESEARCHCP, &asInThePaper));
+  if (asInThePaper) secant_.TreatAsUnitStep(norms.y / directionNorm_);
+  progress_.NoteStep({before, norms.f, current, linearIterations_});
   if (age_ < PETSC_MAX_INT) ++age_;
   inherited_ = false;
   PetscCall(it_.Accept(norms));

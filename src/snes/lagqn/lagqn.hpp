@@ -75,7 +75,7 @@ private:
   const char *missingJacobian_ = nullptr; // why there is none to reuse, or null if there is one
   PetscInt age_ = 0;                      // steps since the last assembly, over any number of solves
   bool inherited_ = false;                // the Jacobian is an earlier solve's and has not yet given a step in this one
-  bool differenced_ = false;
+  bool differenced_ = false, cheap_ = false;
   bool tight_ = false; // this step has failed with a loose linear solve
   PetscReal directionNorm_ = 0;
   PetscInt linearIterations_ = 0, freshLinearIterations_ = 0; // of the last solve, and of the first after assembly

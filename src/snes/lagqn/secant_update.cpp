@@ -58,6 +58,7 @@ PetscErrorCode SecantUpdate::Append(FusedPass &pass, Vec x, Vec xOld, Vec f, Vec
   PetscCall(EnsureLike(x, pair.s));
   PetscCall(EnsureLike(x, pair.z));
   pass.Combine(pair.s, {{1, x}, {-1, xOld}});
+  oldResidualWeight_ = 1;
   newestAwaitsSolve_ = type_ == SNES_LAGQN_UPDATE_BROYDEN;
   if (newestAwaitsSolve_) PetscFunctionReturn(PETSC_SUCCESS);
   pass.Combine(pair.z, {{1, f}, {-1, fOld}});
@@ -155,7 +156,7 @@ PetscErrorCode SecantUpdate::CorrectBroyden(FusedPass &pass, Vec y)
   PetscFunctionBegin;
   PetscCall(EnsureLike(y, work_));
   if (newestAwaitsSolve_) {
-    pass.Combine(Newest(0).z, {{1, y}, {-1, work_}});
+    pass.Combine(Newest(0).z, {{1, y}, {-oldResidualWeight_, work_}});
     QueueProducts(pass, y);
   } else {
     for (PetscInt i = 0; i < Pairs(); ++i) pass.Dot(y, Newest(i).s, &Newest(i).projection);

@@ -26,6 +26,8 @@ public:
 
   // Queues the pair of the step from xOld to x, and its products, on the pass. They count after its next reduction.
   PetscErrorCode Append(FusedPass &pass, Vec x, Vec xOld, Vec f, Vec fOld);
+  // Makes Broyden's newest pair z = F(x+) - lambda F(x), as if the step lambda y had been the whole direction.
+  void TreatAsUnitStep(PetscReal lambda) { oldResidualWeight_ = lambda; }
   // For a residual other than the one that Append() saw last. One reduction.
   PetscErrorCode Project(FusedPass &pass, Vec f);
 
@@ -59,6 +61,7 @@ private:
   std::vector<PetscReal> factors_;
   OwnedVec work_; // the right-hand side; for Broyden, the previous J^-1 F
   bool newestAwaitsSolve_ = false;
+  PetscReal oldResidualWeight_ = 1; // in Broyden's newest z
 };
 
 } // namespace momentum::lagqn

@@ -13,20 +13,22 @@ namespace momentum::safecp
 namespace
 {
 
-constexpr PetscReal convincingNorm = 0.1; // a step that contracts the residual this much needs no other merit
-constexpr PetscReal largestRise = 1e4;    // of the residual norm in one step that lowers the energy
+constexpr PetscReal largestRise = 1e4; // of the residual norm in one step that lowers the energy
 constexpr int searchesPerDifferenceTest = 10;
 
 PetscErrorCode IsAssembledMatrix(Mat matrix, bool *usable)
 {
-  PetscBool differenced = PETSC_FALSE, assembled = PETSC_FALSE;
+  PetscBool differenced = PETSC_FALSE, assembled = PETSC_FALSE, multiplies = PETSC_FALSE;
+  MatFactorType factored = MAT_FACTOR_NONE;
 
   PetscFunctionBegin;
   if (matrix) {
     PetscCall(PetscObjectTypeCompare(AsObject(matrix), MATMFFD, &differenced));
     PetscCall(MatAssembled(matrix, &assembled));
+    PetscCall(MatHasOperation(matrix, MATOP_MULT, &multiplies));
+    PetscCall(MatGetFactorType(matrix, &factored));
   }
-  *usable = assembled && !differenced;
+  *usable = assembled && multiplies && !differenced && factored == MAT_FACTOR_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,9 +163,8 @@ PetscErrorCode SafeCP::Search(SearchLine &line, const Settings &settings, Trial 
   PetscFunctionBegin;
   const PetscReal first = search_->lambda > 0 ? search_->lambda : search_->damping;
   PetscCall(Try(line, std::clamp(first, limits.smallest, limits.largest), trial));
-  *found =
-      NormBacktracking::DecreasesEnough(*trial) && (trial->norm <= PetscMin(convincingNorm, settings.slopeTolerance) ||
-                                                    PetscAbsReal(trial->slope) <= settings.slopeTolerance);
+  *found = NormBacktracking::DecreasesEnough(*trial) &&
+           (trial->norm <= settings.slopeTolerance || PetscAbsReal(trial->slope) <= settings.slopeTolerance);
   if (*found) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(HasEnergy(line, trial, &energy));

@@ -9,7 +9,7 @@ namespace
 
 constexpr PetscReal largestFactor = 10; // between one trial and the next
 constexpr PetscReal retreatFactor = 0.25;
-constexpr PetscReal exactingTrials = 6; // after these, any step that probably lowers the energy will do
+constexpr PetscInt exactingTrials = 6; // after these, any step that probably lowers the energy will do
 constexpr PetscReal lenientSlope = 0.9;
 constexpr PetscReal sufficientDecrease = 1e-4;
 
