@@ -1,6 +1,7 @@
 """Builds and launches programs for the tests."""
 import functools
 import os
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -15,9 +16,7 @@ MPI_ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
@@ -25,6 +24,13 @@ MPI_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
+
+# The launcher of Open MPI 5 has its own names for two of these. That of 6 has others again, and warns of the old ones.
+if re.search(r"Open MPI\) [6-9]", subprocess.getoutput("mpiexec --version")):
+    MPI_ENVIRONMENT.update(PRTE_MCA_mapby=":oversubscribe", PRTE_MCA_bindto="none")
+else:
+    MPI_ENVIRONMENT.update(PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe",
+                           PRTE_MCA_hwloc_default_binding_policy="none")
 
 # A make started by a test is on its own; settings from the command line of `make test` reach it as environment.
 for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL"):

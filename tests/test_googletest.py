@@ -6,6 +6,7 @@ import re
 import pytest
 
 from harness import ROOT, built, run
+from petsc_build import petsc_has
 
 FOLDERS = sorted({source.parent for source in (ROOT / "tests").glob("*/*.cpp")} - {ROOT / "tests/support"})
 RUNS = [(folder.name, int(ranks)) for folder in FOLDERS
@@ -21,7 +22,7 @@ def memory_checks(ranks):
     if "-fsanitize" in os.environ.get("CXXFLAGS", ""):
         return []  # PETSc's guard bytes would hide small overruns from the address sanitizer
     # Both find leaks and overruns. -malloc_debug also walks the heap at each allocation, which takes ten times as long.
-    return ["-malloc_dump", "-malloc_debug"] if ranks == 1 else ["-malloc_dump"]
+    return ["-malloc_dump", "-malloc_debug"] if ranks == 1 and petsc_has("USE_DEBUG") else ["-malloc_dump"]
 
 
 @functools.lru_cache(maxsize=None)

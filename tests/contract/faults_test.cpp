@@ -178,7 +178,11 @@ TEST_P(Solver, CriticalPointBeyondTheStepLimitIsNotJumpedTo)
   if (!GetParam().IsNewtonLike()) GTEST_SKIP() << "no line search";
   // The root is over 200 away, at ten times the first direction.
   Equations linear = Uncoupled([](PetscScalar x) { return x; }, [](PetscScalar) { return 10; }, 100);
-  Application app(linear, Options("-snes_max_it 1 -snes_linesearch_maxstep 2 -snes_linesearch_maxlambda 2"));
+  Application app(linear, Options("-snes_max_it 1"));
+  SNESLineSearch search;
+  app.SetFromOptions();
+  OK(SNESGetLineSearch(app.snes, &search));
+  OK(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, 2, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   const FPTrap trap;
   const Outcome outcome = app.Solve();
   const PetscReal direction = Norm(linear.guess) / 10;

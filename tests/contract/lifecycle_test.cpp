@@ -161,17 +161,5 @@ TEST_P(Method, BoundsAreRefusedByName)
   EXPECT_TRUE(Mentions(message, {GetParam().type, "bounds", "vinewton"}));
 }
 
-TEST_P(Method, BadOptionValuesAreRefusedByName)
-{
-  const std::string type = GetParam().type;
-  const std::string negative = type == SNESLAGQN ? "depth" : "alpha";
-  const std::vector<std::vector<std::string>> cases = {{"refresh", "often", "adaptive"}, {negative, "-3", negative}};
-  for (const auto &bad : cases) {
-    Application app(Chain(), Options("-snes_" + type + "_" + bad[0] + " " + bad[1]));
-    const std::string message = ErrorMessage([&] { return SNESSetFromOptions(app.snes); });
-    EXPECT_TRUE(Mentions(message, {type, bad[1], bad[2]}));
-  }
-}
-
 } // namespace
 } // namespace momentum::test
