@@ -1,4 +1,5 @@
 """PETSc's unmodified tutorials as users: our types give the stock solver's answer, or say that they failed."""
+import contextlib
 import dataclasses
 import re
 import subprocess
@@ -9,6 +10,10 @@ import pytest
 
 from harness import LIBRARY, built, make_variable, run
 from tutorial_cases import CASES, UNTUNED, Case, Refused
+
+
+def petsc_settings():
+    return Path(make_variable("PETSC_VARIABLES")).read_text()
 
 
 def installed(tutorial):
@@ -30,7 +35,8 @@ class Outcome:
         self.output = result.stdout
         self.ended_normally = result.returncode == 0
         self.reason = (re.findall(r"\b(?:CONVERGED|DIVERGED)_\w+", self.output) or ["none"])[-1]
-        self.converged = self.ended_normally and self.reason.startswith("CONVERGED")
+        # A time stepper prints no reason: it stops with an error when a step fails.
+        self.converged = self.ended_normally and (case.outermost == "ts" or self.reason.startswith("CONVERGED"))
         if saved.exists():
             data = saved.read_bytes()
             header = 8 if any(data[:4]) else 16  # two PetscInts
@@ -72,12 +78,23 @@ def test_stock_answer_or_honest_failure(case, solver, stock_outcome, tmp_path):
         assert np.isfinite(ours.solution).all()
 
 
+def test_few_cases_are_skipped(stock_outcome):
+    if "PETSC_SCALAR = complex" in petsc_settings():
+        pytest.skip("many tutorials need real scalars")
+    solved = []
+    for case in CASES:
+        with contextlib.suppress(pytest.skip.Exception):
+            stock_outcome(case)
+            solved.append(case)
+    assert len({case.tutorial for case in solved}) >= 25 and len(solved) >= 0.9 * len(CASES)
+
+
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 @pytest.mark.parametrize("preconditioner", ["", "-pc_type none", "-pc_type hypre"])
 @pytest.mark.parametrize("solver", ["ardm", "nesterov"])
 @pytest.mark.parametrize("tutorial", UNTUNED)
 def test_momentum_converges_without_tuning(tutorial, solver, preconditioner, ranks, stock_outcome, tmp_path):
-    if "hypre" in preconditioner and "HYPRE_LIB" not in Path(make_variable("PETSC_VARIABLES")).read_text():
+    if "hypre" in preconditioner and "HYPRE_LIB" not in petsc_settings():
         pytest.skip("this PETSc has no hypre")
     case = Case(tutorial, "untuned", UNTUNED[tutorial])
     ours = dataclasses.replace(case, options=f"{case.options} {preconditioner}", ranks=ranks)
