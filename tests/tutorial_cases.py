@@ -55,18 +55,20 @@ STEADY = [
     Case("snes/ex12", "plex-gamg", f"{QUADS} -run_type full -dm_refine 2 -petscspace_degree 2 -pc_type gamg"),
     Case("snes/ex14", "colouring", "-fdcoloring", 2),
     Case("snes/ex15", "picard", f"{P_LAPLACIAN} -p 3 -lambda 1 -jtype PICARD -picard -precheck 1"),
-    Case("snes/ex15", "singular-diffusion", f"{P_LAPLACIAN} -p 1.3 -lambda 1 -jtype NEWTON", solvers=("lagqn",)),
+    Case("snes/ex15", "singular-diffusion", f"{P_LAPLACIAN} -p 1.3 -lambda 1 -jtype NEWTON"),
     Case("snes/ex17", "plex-elasticity", f"{QUADS} -sol_type elas_trig -displacement_petscspace_degree 1 -dm_refine 1"),
     Case("snes/ex18", "galerkin-mg", "-pc_type mg -ksp_type fgmres -da_refine 2 -pc_mg_galerkin pmat"),
     Case("snes/ex19", "matrix-free-operator", "-pc_type fieldsplit -pc_fieldsplit_type multiplicative -da_refine 1 "
          "-ksp_type fgmres -snes_mf_operator"),
-    Case("snes/ex22", "dm-composite", "-da_grid_x 10", limits=MOMENTUM_MAY_FAIL),
+    Case("snes/ex22", "dm-composite", "-da_grid_x 10"),
     Case("snes/ex25", "minimal-surface", "-pc_type mg -da_refine 1 -ksp_type fgmres"),
     Case("snes/ex28", "multiphysics", "-u_da_grid_x 20 -problem_type 2"),
+    Case("snes/ex31", "spectral", "-pc_type svd", limits=MOMENTUM_MAY_FAIL),
     Case("snes/ex35", "linear", ""),
     Case("snes/ex46", "eisenstat-walker", "-da_grid_x 20 -da_grid_y 20 -snes_ksp_ew -snes_ksp_ew_version 3"),
     Case("snes/ex48", "ice-sbaij", "-M 6 -P 4 -da_refine 1 -thi_mat_type sbaij -ksp_type fgmres -pc_type mg "
          "-pc_mg_type full -mg_levels_ksp_type gmres -mg_levels_ksp_max_it 1 -mg_levels_pc_type icc"),
+    Case("snes/ex62", "indefinite", f"{TAYLOR_HOOD} -sol quadratic", limits={"nesterov": MAY_FAIL}),
     Case("snes/ex69", "plex-stokes", f"{TAYLOR_HOOD} -dm_plex_separate_marker -ksp_type fgmres {SCHUR}"),
     Case("snes/ex78", "sor", "-pc_type sor -da_refine 3"),
 ]
