@@ -26,7 +26,7 @@ def run_row(contest: Contest, run: Run) -> list[str]:
     ratio = time_ratio(contest, run.solver.name)
     return [run.solver.name, outcome, scientific(result.relative_residual),
             *map(str, (result.iterations, result.residuals, result.jacobians, result.pc_applications)),
-            str(result.reductions) if result.ranks > 1 else "-", f"{result.work_vectors:.0f}",
+            str(result.reductions or "-"), f"{result.work_vectors:.0f}",
             f"{result.memory / 1e6:.0f}" if result.memory and not run.stopped else "-",
             ">" * run.stopped + seconds(run.time) if contest.case.timed else "-", str(ratio) if ratio else ""]
 

@@ -103,7 +103,7 @@ def vectors(contest: Contest) -> float:
 
 
 def reductions_per_iteration(contest: Contest) -> float:
-    return contest.ours.result.reductions / max(contest.ours.result.iterations, 1)
+    return (contest.ours.result.reductions or 0) / max(contest.ours.result.iterations, 1)
 
 
 def ardm_targets(plain: Sequence[Contest], preconditioned: Sequence[Contest]) -> Iterator[Target]:
@@ -118,8 +118,8 @@ def ardm_targets(plain: Sequence[Contest], preconditioned: Sequence[Contest]) ->
                          result.converged and result.residuals <= goal)
     yield from largest("ardm, work vectors: half of Anderson's", [*plain, *preconditioned], vectors,
                        ANDERSON_VECTORS / 2)
-    yield from largest("ardm, reductions per iteration, start-up included", [c for c in plain if c.case.ranks > 1],
-                       reductions_per_iteration, 2)
+    yield from largest("ardm, reductions per iteration, start-up included",
+                       [c for c in plain if c.ours.result.reductions], reductions_per_iteration, 2)
 
 
 def lagqn_targets(cases: Sequence[Contest], sweep: Sequence[Contest]) -> Iterator[Target]:

@@ -80,7 +80,10 @@ def test_counts_are_those_of_a_run_without_the_tool(tmp_path, candidate, flag, r
     assert row["residual"] == pytest.approx(norm, rel=1e-6, abs=1e-14)
     assert row["relative_residual"] == pytest.approx(row["residual"] / 92 ** 0.5, rel=1e-6, abs=0)
     assert (row["pc_applications"] == 0) == ("-snes_mf" in candidate)
-    assert row["reductions"] >= iterations if ranks > 1 else row["reductions"] == 0
+    if ranks == 1:
+        assert row["reductions"] == 0
+    elif row["reductions"] is not None:  # unknown where PETSc's own counter is blind
+        assert row["reductions"] >= iterations
     assert 0 < row["memory_growth"] < row["memory"] and row["time"] > 0
 
 

@@ -219,8 +219,11 @@ PetscErrorCode Recorder::EndSolve()
   PetscCall(Sample(true));
   double memory[] = {PeakMemory(), PeakMemory() - startMemory_};
   slowestTime_ = spent_.time;
+  const double reductionsBefore = petsc_allreduce_ct;
   PetscCall(compat::Allreduce(memory, 2, MPI_DOUBLE, MPI_SUM, PetscObjectComm(solver_)));
   PetscCall(compat::Allreduce(&slowestTime_, 1, MPI_DOUBLE, MPI_MAX, PetscObjectComm(solver_)));
+  // Where MPI has large counts, newer PETSc reduces through a call that its counter misses, as it just did or did not.
+  if (ranks_ > 1 && petsc_allreduce_ct == reductionsBefore) spent_.reductions = NAN;
   memory_ = memory[0];
   memoryGrowth_ = memory[1];
 

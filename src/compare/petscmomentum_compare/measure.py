@@ -53,7 +53,7 @@ class Measurement:
     residuals: int = 0
     jacobians: int = 0
     pc_applications: int = 0
-    reductions: int = 0
+    reductions: int | None = 0
     time: float = 0.0
     cpu_time: float = 0.0
     memory: int | None = None
