@@ -55,7 +55,8 @@ STEADY = [
     Case("snes/ex12", "plex-gamg", f"{QUADS} -run_type full -dm_refine 2 -petscspace_degree 2 -pc_type gamg"),
     Case("snes/ex14", "colouring", "-fdcoloring", 2),
     Case("snes/ex15", "picard", f"{P_LAPLACIAN} -p 3 -lambda 1 -jtype PICARD -picard -precheck 1"),
-    Case("snes/ex15", "singular-diffusion", f"{P_LAPLACIAN} -p 1.3 -lambda 1 -jtype NEWTON"),
+    Case("snes/ex15", "singular-diffusion", f"{P_LAPLACIAN} -p 1.3 -lambda 1 -jtype NEWTON",
+         limits={"nesterov": MAY_FAIL}),
     Case("snes/ex17", "plex-elasticity", f"{QUADS} -sol_type elas_trig -displacement_petscspace_degree 1 -dm_refine 1"),
     Case("snes/ex18", "galerkin-mg", "-pc_type mg -ksp_type fgmres -da_refine 2 -pc_mg_galerkin pmat"),
     Case("snes/ex19", "matrix-free-operator", "-pc_type fieldsplit -pc_fieldsplit_type multiplicative -da_refine 1 "

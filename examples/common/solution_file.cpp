@@ -27,7 +27,9 @@ PetscErrorCode NamingTheFile(const char *action, const std::string &path, Work w
   const auto remember = [](MPI_Comm comm, int, const char *, const char *, PetscErrorCode code, PetscErrorType type,
                            const char *text, void *context) {
     auto *cause = static_cast<Cause *>(context);
-    if (type == PETSC_ERROR_INITIAL) {
+    // After a failure HDF5 often cannot close the file either, which explains nothing.
+    const bool isAftermath = cause->text[0] && code == PETSC_ERR_LIB;
+    if (type == PETSC_ERROR_INITIAL && !isAftermath) {
       cause->comm = comm;
       (void)PetscStrncpy(cause->text, text, sizeof(cause->text));
     }
