@@ -56,7 +56,8 @@ void Progress::NoteStep(const Step &step)
   if (rate <= stalledRate) stalledSteps_ = 0;
   else if (step.current) ++stalledSteps_;
   steps_.Note(norm_, realGain, true);
-  setbacks_.Note(norm_, gainAfterSetbacks, rate > 1);
+  // A preconditioner that needs a single iteration is too good to be the cause.
+  setbacks_.Note(norm_, gainAfterSetbacks, rate > 1 && step.linearIterations > 1);
 }
 
 void Progress::Enter(Stage stage)
