@@ -54,6 +54,11 @@ def test_stokes_runs_petscs_solvers_too():
     solve("stokes", "-n 4 -ksp_type gmres -pc_type none -ksp_gmres_restart 100")
 
 
+def test_an_inner_solver_reports_when_asked():
+    output = launch("stokes", "-n 4 -fieldsplit_face_ksp_converged_reason", ranks=0).stdout
+    assert output.count("fieldsplit_face_ solve converged") > 5, output
+
+
 @pytest.mark.parametrize("options, advice", [
     ("-pc_type lu", "cannot use the PC type lu"),
     ("-ksp_uzawa_type fixed -ksp_uzawa_momentum 1", "strictly between -1 and 1"),

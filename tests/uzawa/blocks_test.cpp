@@ -80,12 +80,12 @@ TEST(Blocks, FromThePCsSplitsInEitherOrderWithTheirOptions)
 
 TEST(Blocks, ATunedFieldSplitLineKeepsItsMeaning)
 {
+  const std::string tuned =
+      exactQ1 + "-pc_type fieldsplit -pc_fieldsplit_detect_saddle_point -pc_fieldsplit_schur_fact_type upper "
+                "-fieldsplit_0_ksp_type preonly -pc_fieldsplit_schur_precondition ";
   for (const std::string pre : {"selfp", "full", "self"}) {
     System system(Reference(6));
-    system.ExpectSolved("-pc_type fieldsplit -pc_fieldsplit_detect_saddle_point -pc_fieldsplit_schur_fact_type upper "
-                        "-fieldsplit_0_ksp_type preonly -pc_fieldsplit_schur_precondition " +
-                            pre + exactQ1 + (pre == "self" ? "" : "-fieldsplit_1_pc_type jacobi"),
-                        25);
+    system.ExpectSolved(tuned + pre + (pre == "self" ? "" : " -fieldsplit_1_pc_type jacobi"), 25);
     EXPECT_TRUE(system.ViewHas("Q2 is built from the PC's"));
     EXPECT_EQ(system.InnerPCType(1), pre == "self" ? PCNONE : PCJACOBI);
   }

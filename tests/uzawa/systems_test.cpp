@@ -190,6 +190,15 @@ TEST(Failures, AnInconsistentSystemIsNeverCalledSolved)
   }
 }
 
+TEST(Failures, AnInconsistentSystemEndsLongBeforeTheIterationLimit)
+{
+  System system(Cavity(8));
+  OK(VecISSet(system.b, system.constraint, 1));
+  system.Configure();
+  ExpectHonest(system);
+  EXPECT_LT(system.Iterations(), 600);
+}
+
 TEST(Failures, AToleranceBelowRoundingEndsSoon)
 {
   System system(Reference(6));

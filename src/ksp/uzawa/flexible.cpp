@@ -8,6 +8,7 @@ namespace
 
 // Twice PETSc's, which stalls on strong contrasts. FGMRES allocates only the vectors that it reaches.
 constexpr PetscInt restart = 60;
+constexpr PetscReal stalledCycle = 0.9999;
 
 } // namespace
 
@@ -31,8 +32,9 @@ PetscErrorCode FlexibleIteration::Report(KSP, PetscInt step, PetscReal norm, KSP
   bool stop = false;
 
   PetscFunctionBegin;
-  // FGMRES asks again at each restart.
+  // FGMRES asks again at each restart. A cycle that has gained nothing would only be repeated.
   if (std::exchange(self->reported_, step) != step) PetscCall(self->progress_->Advance(norm, &stop));
+  else stop = std::exchange(self->normAtRestart_, norm) * stalledCycle < norm;
   *reason = stop ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,6 +76,7 @@ PetscErrorCode FlexibleIteration::Iterate(Progress &progress, const Parameters &
   PetscCall(KSPSetTolerances(fgmres_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, ksp->max_it - ksp->its));
   parameters_ = parameters;
   reported_ = 0;
+  normAtRestart_ = PETSC_MAX_REAL;
   progress_ = &progress;
   const PetscErrorCode status = KSPSolve(fgmres_, ksp->vec_rhs, ksp->vec_sol);
   progress_ = nullptr;

@@ -31,6 +31,7 @@ private:
   Progress *progress_ = nullptr;
   Parameters parameters_;
   PetscInt reported_ = 0;
+  PetscReal normAtRestart_ = 0;
 };
 
 } // namespace momentum::uzawa

@@ -112,8 +112,8 @@ PetscErrorCode Persevere(Progress &progress, Iteration iterate)
     if (ksp->reason || ksp->rnorm < finalGain * before) continue;
     ksp->reason = ksp->normtype == KSP_NORM_NONE ? KSP_CONVERGED_ITS : KSP_DIVERGED_BREAKDOWN;
     PetscCall(progress.monitor.Print(AsObject(ksp),
-                                     "the true residual stays at %g: the system is inconsistent, or the "
-                                     "tolerance is below rounding",
+                                     "the true residual stays at %g: the system is inconsistent, Q1 or Q2 is too poor, "
+                                     "or the tolerance is below rounding",
                                      static_cast<double>(ksp->rnorm)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
