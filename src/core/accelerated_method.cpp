@@ -29,7 +29,7 @@ PetscErrorCode AcceleratedMethod::Reset()
   PetscFunctionBegin;
   it.Reset();
   PetscCall(M.Reset());
-  PetscCall(alpha.Reset());
+  PetscCall(work.Reset());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

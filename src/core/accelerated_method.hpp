@@ -61,6 +61,7 @@ struct AcceleratedMethod {
   Iteration it;
   Preconditioner M;
   StepSize alpha;
+  OwnedVec work; // for the loop to allocate and use as it likes
   Stagnation stagnation;
   PetscInt restarts = 0;
   PetscReal lastAlpha = 0; // of the last accepted step

@@ -89,7 +89,7 @@ int ZeroNonFinite(int n, PetscReal *v)
   if (!PetscIsInfOrNanReal(squares)) return 0;
   int count = 0;
   for (int i = 0; i < n; ++i) {
-    if (!PetscIsInfOrNanReal(v[i])) continue;
+    if (!PetscIsInfOrNanReal(v[i] * v[i])) continue;
     v[i] = 0;
     ++count;
   }

@@ -14,7 +14,7 @@ void Combine(int n, PetscReal *y, bool accumulate, int count, const PetscReal *c
 // sums[j] += a . x[j] for j < count.
 void Dots(int n, const PetscReal *a, int count, const PetscReal *const *x, PetscReal *sums);
 
-// Zeroes the entries that are not finite and returns how many there were.
+// Zeroes the entries whose squares are not finite and returns how many there were.
 int ZeroNonFinite(int n, PetscReal *v);
 
 } // namespace momentum::block

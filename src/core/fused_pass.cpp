@@ -11,8 +11,9 @@ namespace
 {
 
 constexpr size_t realsPerScalar = sizeof(PetscScalar) / sizeof(PetscReal);
-// The blocks that an operation reuses stay in the first-level cache.
-constexpr size_t blockLength = 512;
+// The blocks of a few vectors stay in the first-level cache. Many are better off in the second, with blocks long
+// enough for the hardware to prefetch each.
+constexpr size_t shortBlock = 512, longBlock = 2048, fewOperands = 8;
 
 } // namespace
 
@@ -120,6 +121,7 @@ PetscErrorCode FusedPass::RunOnHostArrays()
     else PetscCall(VecGetArrayRead(o.vector, const_cast<const PetscScalar **>(&o.array)));
   }
   const size_t length = realsPerScalar * n;
+  const size_t blockLength = operands_.size() <= fewOperands ? shortBlock : longBlock;
   for (size_t begin = 0; begin < length; begin += blockLength)
     for (const Operation &operation : operations_)
       RunBlock(operation, begin, static_cast<int>(std::min(blockLength, length - begin)));

@@ -32,8 +32,8 @@ public:
   void Copy(Vec from, Vec to) { Combine(to, {{1, from}}); }
   // *result is valid after Reduce(). Consecutive products with the same `a` are the cheapest.
   void Dot(Vec a, Vec b, PetscReal *result);
-  // Zeroes v's NaN and Inf entries, so that it is safe to pass on before the other ranks know of them.
-  // After Reduce(), *count is positive if any rank had one.
+  // Zeroes the entries of v that are NaN or too large to square, so that it is safe to pass on before the other ranks
+  // know of them. After Reduce(), *count is positive if any rank had one.
   void Sanitize(Vec v, PetscReal *count);
 
   // Applies the queued operations. No communication.

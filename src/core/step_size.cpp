@@ -42,27 +42,28 @@ void StepSize::Lower()
   target_ *= 0.7;
 }
 
-PetscErrorCode StepSize::Estimate()
+PetscErrorCode StepSize::Estimate(Vec scratch)
 {
   FusedPass &pass = it_.Pass();
+  Vec probe = scratch;
   PetscReal h = DifferenceStep(it_), largest = 0, mean = 0, norm;
 
   PetscFunctionBegin;
-  PetscCall(EnsureLike(it_.X(), probe_));
-  PetscCall(FillWithNoise(probe_));
+  PetscCall(pass.Run());
+  PetscCall(FillWithNoise(probe));
   it_.Save();
   // A nonlinear preconditioner brings its own step size.
   for (int step = 0; step < powerSteps && M_.GetKind() != Preconditioner::Kind::Nonlinear; ++step) {
     Vec product;
     Response response{};
     PetscCall(pass.Run());
-    PetscCall(VecNormalize(probe_, &norm));
-    PetscCall(MeasureResponse(it_, M_, probe_, &h, &product, &response));
+    PetscCall(VecNormalize(probe, &norm));
+    PetscCall(MeasureResponse(it_, M_, probe, &h, &product, &response));
     if (step == 0) mean = response.rayleigh;
     const bool settled = step > 1 && PetscAbsReal(response.gain - largest) < 0.01 * largest;
     largest = PetscMax(largest, response.gain);
     if (settled || response.gain == 0) break;
-    pass.Combine(probe_, {{1 / (h * response.gain), product}});
+    pass.Combine(probe, {{1 / (h * response.gain), product}});
     // Later on, a mode that the step size has made grow shows in the residual long before it would here.
     if (step == 0 && estimates_ > 0) pass.AddTerm(0.5 / it_.FNorm(), it_.SavedF());
   }

@@ -16,14 +16,13 @@ public:
   // Negative where the equations have the opposite sign of a gradient.
   PetscReal Value() const { return damping_ * target_; }
 
-  PetscErrorCode Reset() { return probe_.Reset(); }
   // `limit` is the product of alpha and the largest eigenvalue that the method aims at.
   void Start(PetscReal limit);
   // Whether an automatic step has never been estimated, or the iterate has moved far since.
   bool IsOutdated() const;
   bool IsFresh() const { return estimates_ > 0 && stepsSinceEstimate_ == 0; }
   // A few residuals of power iteration at the current iterate. A given step size is only ever lowered.
-  PetscErrorCode Estimate();
+  PetscErrorCode Estimate(Vec scratch);
   // M has changed, and with it the spectrum.
   void Invalidate() { invalid_ = true; }
 
@@ -39,7 +38,6 @@ private:
   Iteration &it_;
   Preconditioner &M_;
   const DecisionMonitor &monitor_;
-  OwnedVec probe_;
   PetscReal limit_ = 1, target_ = 0, damping_ = 1, caution_ = 1;
   PetscReal pathSinceEstimate_ = 0;
   PetscInt estimates_ = 0, stepsSinceEstimate_ = 0;

@@ -17,7 +17,7 @@ OwnedVec RandomVector(bool nested, unsigned long seed)
   OK(PetscRandomSetSeed(random, seed + 100 * Rank()));
   OK(PetscRandomSeed(random));
   OwnedVec part, nest;
-  OK(VecCreateMPI(PETSC_COMM_WORLD, Rank() == 1 ? 0 : 1237, PETSC_DECIDE, part.Out()));
+  OK(VecCreateMPI(PETSC_COMM_WORLD, Rank() == 1 ? 0 : 4321, PETSC_DECIDE, part.Out()));
   OK(VecSetRandom(part, random));
   if (!nested) return part;
   Vec parts[] = {part};

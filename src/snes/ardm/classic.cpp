@@ -22,6 +22,7 @@ public:
   PetscErrorCode Iterate(const Goal &goal)
   {
     PetscFunctionBegin;
+    PetscCall(EnsureLike(it_.X(), method_.work));
     alpha_.Start(stabilityTarget);
     while (Active() && it_.FNorm() >= goal.norm && it_.Snes()->iter < goal.step) {
       bool changed = false;
@@ -38,8 +39,8 @@ private:
   struct Trial {
     Iteration::Norms norms;
     PetscReal failedPreconditioner; // counts of entries that were not finite
-    PetscReal outside[4];
-    bool Finite() const { return norms.Finite() && outside[0] + outside[1] + outside[2] + outside[3] == 0; }
+    PetscReal badResidual, badDirection;
+    bool Finite() const { return norms.Finite() && badResidual + badDirection == 0; }
   };
 
   // Equations 21a and 21b, with X() = u_k and Y() = u_k-1 - u_k. One reduction, at the end.
@@ -53,14 +54,12 @@ private:
     it_.Save();
     if (z != it_.F()) pass.Sanitize(z, &trial->failedPreconditioner);
     pass.Combine(v, {{1, u}, {-beta, y}, {-alpha * (1 + beta), z}});
-    pass.Sanitize(v, &trial->outside[0]);
     PetscCall(it_.Evaluate());
 
-    pass.Sanitize(it_.F(), &trial->outside[1]);
+    pass.Sanitize(it_.F(), &trial->badResidual);
     PetscCall(method_.M.Apply(it_.F(), &z));
-    if (z != it_.F()) pass.Sanitize(z, &trial->outside[2]);
+    if (z != it_.F()) pass.Sanitize(z, &trial->badDirection);
     pass.Combine(u, {{1, v}, {-alpha, z}});
-    pass.Sanitize(u, &trial->outside[3]);
     pass.Combine(y, {{1, it_.SavedX()}, {-1, u}});
     PetscCall(it_.Evaluate(&trial->norms));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -77,7 +76,7 @@ private:
     Trial trial{};
 
     PetscFunctionBegin;
-    if (alpha_.IsOutdated()) PetscCall(alpha_.Estimate());
+    if (alpha_.IsOutdated()) PetscCall(alpha_.Estimate(method_.work));
     const PetscReal beta = Momentum();
     PetscCall(Step(alpha_.Value(), beta, &trial));
     const bool descends = trial.Finite() && trial.norms.f <= it_.FNorm();
@@ -130,7 +129,7 @@ private:
       alpha_.Shorten();
       PetscCall(it_.ReturnToBest());
     } else if (!alpha_.IsFresh()) {
-      PetscCall(alpha_.Estimate());
+      PetscCall(alpha_.Estimate(method_.work));
     } else if (bounded && shortened_) {
       alpha_.UndoShortening();
       shortened_ = false;

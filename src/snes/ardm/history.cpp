@@ -10,28 +10,26 @@ constexpr PetscReal independence = 1e-12;
 
 } // namespace
 
-PetscErrorCode History::Allocate(Vec model, int depth)
+void History::Start(int depth)
 {
-  PetscFunctionBegin;
   d_.resize(depth);
   q_.resize(depth);
-  for (int i = 0; i < depth; ++i) {
-    PetscCall(EnsureLike(model, d_[i]));
-    PetscCall(EnsureLike(model, q_[i]));
-  }
   zq_.resize(depth);
   solution_.resize(depth);
   qq_.resize(depth * depth);
   factor_.resize(depth * depth);
   newest_ = size_ = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void History::Push()
+PetscErrorCode History::Push(Vec model)
 {
-  // An empty window starts in the first slot again, so that short runs touch little memory.
+  PetscFunctionBegin;
+  // An empty window starts in the first slot again, so that short runs never allocate the later ones.
   newest_ = size_ == 0 ? 0 : (newest_ + 1) % Depth();
   size_ = PetscMin(size_ + 1, Depth());
+  PetscCall(EnsureLike(model, d_[newest_]));
+  PetscCall(EnsureLike(model, q_[newest_]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 void History::QueueProducts(FusedPass &pass, Vec z)

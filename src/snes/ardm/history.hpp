@@ -18,7 +18,7 @@ public:
   // A vector c[0] z + c[1] q_0 + c[2] q_1 + ...
   using Coefficients = std::vector<PetscReal>;
 
-  PetscErrorCode Allocate(Vec model, int depth);
+  void Start(int depth);
   void Clear() { size_ = 0; }
   int Size() const { return size_; }
   Vec D(int age) const { return d_[Slot(age)]; }
@@ -26,7 +26,7 @@ public:
   OwnedVec &NewestQ() { return q_[newest_]; }
 
   // Makes room for a pair of age 0, in the oldest one's vectors if the window is full.
-  void Push();
+  PetscErrorCode Push(Vec model);
   // Queues the inner products of z and of the newest q.
   void QueueProducts(FusedPass &pass, Vec z);
   // Once those are reduced.

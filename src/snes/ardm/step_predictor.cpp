@@ -8,7 +8,7 @@ namespace
 {
 
 // A stable step changes a residual by less than this factor; more is the model's error.
-constexpr PetscReal mispredictionRatio = 3;
+constexpr PetscReal mispredictionRatio = 4;
 
 // Conjugate residuals never step less than 1/L; the bound keeps a stagnating model from stopping the iterate too.
 constexpr PetscReal shortestStep = 0.5;

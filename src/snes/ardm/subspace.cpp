@@ -28,7 +28,7 @@ public:
   PetscErrorCode Iterate()
   {
     PetscFunctionBegin;
-    PetscCall(history_.Allocate(it_.X(), static_cast<int>(parameters_.Depth())));
+    history_.Start(static_cast<int>(parameters_.Depth()));
     PetscCall(EnsureLike(it_.X(), work_.offset));
     work_.scaling.Deactivate();
     reviewNorm_ = it_.FNorm();
@@ -130,7 +130,7 @@ private:
     pass_.Combine(u, {{1, u}, {1, y}, {1, offset}});
     pass_.Sanitize(u, &overflow);
     pass_.Combine(y, {{1, it_.SavedX()}, {-1, u}});
-    history_.Push();
+    PetscCall(history_.Push(u));
     pass_.Combine(history_.D(0), {{-1, y}});
     it_.QueueStepNorms(norms);
     PetscCall(it_.Evaluate());

@@ -16,14 +16,16 @@ constexpr int fruitlessRetreats = 12;
 class Algorithm
 {
 public:
-  Algorithm(AcceleratedMethod &method, const Parameters &parameters, Vec w)
-      : method_(method), it_(method.it), alpha_(method.alpha), parameters_(parameters), w_(w)
+  Algorithm(AcceleratedMethod &method, const Parameters &parameters)
+      : method_(method), it_(method.it), alpha_(method.alpha), parameters_(parameters)
   {
   }
 
   PetscErrorCode Iterate()
   {
     PetscFunctionBegin;
+    PetscCall(EnsureLike(it_.X(), method_.work));
+    w_ = method_.work;
     alpha_.Start(stabilityTarget);
     DropMomentum();
     while (it_.Running()) {
@@ -59,7 +61,7 @@ private:
     PetscCall(method_.M.Apply(it_.F(), &z_));
     pass.Dot(it_.F(), w_, &products_.fw);
     pass.Dot(it_.F(), z_, &products_.fz);
-    pass.Dot(z_, z_, &products_.zz);
+    if (z_ != it_.F()) pass.Dot(z_, z_, &products_.zz);
     if (parameters_.restart != SNES_NESTEROV_RESTART_SPEED) PetscFunctionReturn(PETSC_SUCCESS);
     pass.Dot(w_, w_, &products_.ww);
     pass.Dot(w_, z_, &products_.wz);
@@ -76,7 +78,7 @@ private:
     if (parameters_.restart == SNES_NESTEROV_RESTART_GRADIENT) {
       if (PetscSign(alpha) * (p.fw - alpha * p.fz) > 0) *why = "the step goes uphill";
     } else if (parameters_.restart == SNES_NESTEROV_RESTART_SPEED) {
-      const PetscReal speed = p.ww - 2 * alpha * p.wz + alpha * alpha * p.zz;
+      const PetscReal speed = p.ww - 2 * alpha * p.wz + alpha * alpha * (z_ == it_.F() ? p.fz : p.zz);
       if (k_ + 1 >= stepsBetweenSpeedRestarts && speed < speed_) *why = "the step got shorter";
       speed_ = speed;
     } else if (parameters_.restart == SNES_NESTEROV_RESTART_FUNCTION) {
@@ -99,19 +101,18 @@ private:
   {
     FusedPass &pass = it_.Pass();
     Vec v = it_.X(), y = it_.Y();
-    PetscReal overflow, outside;
+    PetscReal outside = 0;
 
     PetscFunctionBegin;
     pass.Combine(w_, {{beta, w_}, {-alpha * beta, z_}});
     pass.Combine(v, {{1, it_.SavedX()}, {-alpha, z_}, {1, w_}});
-    pass.Sanitize(v, &overflow);
     pass.Combine(y, {{1, it_.SavedX()}, {-1, v}});
     it_.QueueStepNorms(norms);
     PetscCall(it_.Evaluate());
-    pass.Sanitize(it_.F(), &outside);
+    if (!method_.M.IsIdentity()) pass.Sanitize(it_.F(), &outside);
     PetscCall(Precondition());
     PetscCall(it_.ReduceNorms(norms));
-    *finite = norms->Finite() && overflow + outside == 0;
+    *finite = norms->Finite() && outside == 0;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -123,7 +124,7 @@ private:
 
     PetscFunctionBegin;
     if (alpha_.IsOutdated()) {
-      PetscCall(alpha_.Estimate());
+      PetscCall(alpha_.Estimate(it_.Y()));
       z_ = nullptr;
     }
     if (!z_) {
@@ -195,7 +196,7 @@ private:
   Iteration &it_;
   StepSize &alpha_;
   const Parameters &parameters_;
-  Vec w_, z_ = nullptr; // z_ is null while it and products_ are out of date
+  Vec w_ = nullptr, z_ = nullptr; // z_ is null while it and products_ are out of date
   Products products_{};
   PetscInt k_ = 0;
   PetscReal speed_ = 0, objective_ = 0, lowestNorm_ = 0, retreatNorm_ = 0;
@@ -204,9 +205,9 @@ private:
 
 } // namespace
 
-PetscErrorCode Iterate(AcceleratedMethod &method, const Parameters &parameters, Vec work)
+PetscErrorCode Iterate(AcceleratedMethod &method, const Parameters &parameters)
 {
-  return Algorithm(method, parameters, work).Iterate();
+  return Algorithm(method, parameters).Iterate();
 }
 
 } // namespace momentum::nesterov

@@ -13,6 +13,6 @@ struct Parameters {
 };
 
 // Algorithm 1 of Nguyen, Fernandez, Freund and Peraire (2018), from a started Iteration to its end.
-PetscErrorCode Iterate(AcceleratedMethod &method, const Parameters &parameters, Vec work);
+PetscErrorCode Iterate(AcceleratedMethod &method, const Parameters &parameters);
 
 } // namespace momentum::nesterov

@@ -20,14 +20,7 @@ struct Solver {
   explicit Solver(SNES snes) : method(snes) {}
 
   PetscErrorCode SetUp() { return method.SetUp(); }
-
-  PetscErrorCode Reset()
-  {
-    PetscFunctionBegin;
-    PetscCall(work.Reset());
-    PetscCall(method.Reset());
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  PetscErrorCode Reset() { return method.Reset(); }
 
   PetscErrorCode Solve()
   {
@@ -40,8 +33,7 @@ struct Solver {
                PETSC_ERR_ARG_WRONGSTATE,
                "SNES type nesterov needs an objective for its function restart; call SNESSetObjective(), or use "
                "-snes_nesterov_restart gradient");
-    PetscCall(EnsureLike(method.it.X(), work));
-    PetscCall(method.Solve([this] { return Iterate(method, parameters, work); }));
+    PetscCall(method.Solve([this] { return Iterate(method, parameters); }));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -90,7 +82,6 @@ struct Solver {
 
   AcceleratedMethod method;
   Parameters parameters;
-  OwnedVec work;
 };
 
 using Plumbing = SNESPlumbing<Solver>;
