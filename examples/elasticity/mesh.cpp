@@ -14,8 +14,9 @@ namespace
 PetscErrorCode CreateCube(MPI_Comm comm, PetscInt cells, DM *dm)
 {
   const std::string n = std::to_string(cells);
+  // Slabs suit a cube, and the default partitioner, PT-Scotch, crashes in Debian's PETSc with 64-bit indices.
   const std::string cube = "-dm_plex_dim 3 -dm_plex_simplex 0 -dm_plex_box_lower -1,-1,-1 -dm_plex_box_upper 1,1,1 "
-                           "-dm_plex_box_faces " +
+                           "-petscpartitioner_type simple -dm_plex_box_faces " +
                            n + "," + n + "," + n;
   momentum::Handle<PetscOptions, PetscOptionsDestroy> options;
 
