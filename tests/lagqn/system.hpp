@@ -3,7 +3,11 @@
 
 #include "support/check.hpp"
 
+#include <algorithm>
+#include <array>
 #include <complex>
+#include <sstream>
+#include <tuple>
 #include <vector>
 
 namespace momentum::test
