@@ -3,6 +3,7 @@
 
 #include "core/noise.hpp"
 
+#include <algorithm>
 #include <petscdmda.h>
 
 namespace momentum::test

@@ -1,6 +1,8 @@
 // The stationary types against their theory, and the first steps of the conjugate one.
 #include "uzawa/system.hpp"
 
+#include <algorithm>
+
 namespace momentum::test
 {
 namespace

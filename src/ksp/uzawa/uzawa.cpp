@@ -92,13 +92,13 @@ PetscErrorCode ReadEigenvalues(KSP ksp, compat::OptionItems PetscOptionsObject)
 PetscErrorCode KSPSetFromOptions_Uzawa(KSP ksp, compat::OptionItems PetscOptionsObject)
 {
   Solver &solver = SolverOf(ksp);
-  PetscEnum type;
+  PetscInt type = solver.settings.type;
   PetscBool given;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "KSP Uzawa options");
-  PetscCall(PetscOptionsEnum("-ksp_uzawa_type", "How the parameters are chosen", "KSPUzawaSetType", KSPUzawaTypes,
-                             static_cast<PetscEnum>(solver.settings.type), &type, &given));
+  PetscCall(PetscOptionsEList("-ksp_uzawa_type", "How the parameters are chosen", "KSPUzawaSetType", KSPUzawaTypes,
+                              KSP_UZAWA_SORLIKE + 1, KSPUzawaTypes[type], &type, &given));
   if (given) PetscCall(KSPUzawaSetType(ksp, static_cast<KSPUzawaType>(type)));
   PetscCall(ReadParameters(ksp, PetscOptionsObject));
   PetscCall(ReadEigenvalues(ksp, PetscOptionsObject));
