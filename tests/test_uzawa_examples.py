@@ -27,7 +27,8 @@ def solve(example, options, ranks=1, cwd=None):
 
 
 def test_stokes_is_second_order_in_a_steady_number_of_steps():
-    reports = [solve("stokes", f"-n {n}") for n in (16, 32, 64, 128)]
+    sizes = (16, 32, 64, 128) if petsc_has("HAVE_HYPRE") else (16, 32)
+    reports = [solve("stokes", f"-n {n}") for n in sizes]
     errors = [float(report["largest velocity error"]) for report in reports]
     assert all(3.7 < coarse / fine < 4.3 for coarse, fine in zip(errors, errors[1:])), errors
     if petsc_has("HAVE_HYPRE"):
