@@ -7,8 +7,9 @@ namespace
 
 // The scheme is stable for alpha L < 3/2, and the estimate of L is from below.
 constexpr PetscReal stabilityTarget = 1.2;
-// How far above the best residual a run of plain steps may climb, and how often in vain.
+// How far above the best residual a run of rising steps may climb, and how often in vain.
 constexpr PetscReal climbLimit = 100;
+constexpr PetscReal steepClimb = 1.01;
 constexpr int fruitlessClimbs = 8;
 
 class Classic
@@ -68,6 +69,7 @@ private:
   PetscReal Momentum() const
   {
     if (parameters_.Momentum() == SNES_ARDM_MOMENTUM_SCHEDULE) return ScheduledMomentum(parameters_.Gamma(), k_);
+    if (climbing_) return k_ == 0 ? 0 : 1 / ratio_;
     return k_ == 0 ? 0 : ratio_; // equation 20
   }
 
@@ -90,7 +92,8 @@ private:
     } else if (descends || (trial.Finite() && !parameters_.restart) || (climbing_ && bounded)) {
       ratio_ = trial.norms.f / it_.FNorm();
       if (descends) climbing_ = shortened_ = false;
-      k_ = climbing_ ? 0 : k_ + 1;
+      // A slow climb needs momentum as much as a slow descent; a fast one may be caused by it.
+      k_ = climbing_ && ratio_ > steepClimb ? 0 : k_ + 1;
       PetscCall(method_.Accept(trial.norms, alpha_.Value(), beta));
     } else {
       PetscCall(Restart(trial, bounded));
@@ -101,7 +104,7 @@ private:
   // Line 7 of the algorithm.
   PetscErrorCode Restart(const Trial &trial, bool bounded)
   {
-    const bool wasPlain = k_ == 0;
+    const bool wasPlain = k_ == 0 || climbing_;
     bool refreshed = false;
 
     PetscFunctionBegin;

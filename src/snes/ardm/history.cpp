@@ -7,6 +7,10 @@ namespace
 
 // A pair is left out if less than this share of its square is independent of the newer ones.
 constexpr PetscReal independence = 1e-12;
+// The oldest iterate stays for up to this many steps, while its residual is between these multiples of the present one:
+// with less gain the steps since have wandered, and with more it belongs to another linearisation.
+constexpr int anchorSteps = 60;
+constexpr PetscReal leastAnchorGain = 1.3, greatestAnchorGain = 30;
 
 } // namespace
 
@@ -21,9 +25,31 @@ void History::Start(int depth)
   newest_ = size_ = 0;
 }
 
-PetscErrorCode History::Push(Vec model)
+bool History::KeepsAnchor() const
+{
+  if (Depth() < 4 || anchorAge_ >= anchorSteps) return false;
+  PetscReal squares = zz_; // of z minus all the q_i
+  for (int i = 0; i < size_; ++i) {
+    squares -= 2 * zq_[i];
+    for (int j = 0; j < size_; ++j) squares += QQ(i, j);
+  }
+  return squares > PetscSqr(leastAnchorGain) * zz_ && squares < PetscSqr(greatestAnchorGain) * zz_;
+}
+
+void History::MergeOldestPairs(FusedPass &pass)
+{
+  const int from = size_ - 1, into = size_ - 2;
+  pass.Combine(D(into), {{1, D(into)}, {1, D(from)}});
+  pass.Combine(Q(into), {{1, Q(into)}, {1, Q(from)}});
+  qq_[Index(into, into)] += 2 * QQ(into, from) + QQ(from, from);
+  for (int age = 0; age < into; ++age) qq_[Index(age, into)] += QQ(age, from);
+}
+
+PetscErrorCode History::Push(FusedPass &pass, Vec model)
 {
   PetscFunctionBegin;
+  anchorAge_ = size_ == Depth() && KeepsAnchor() ? anchorAge_ + 1 : 0;
+  if (anchorAge_ > 0) MergeOldestPairs(pass);
   // An empty window starts in the first slot again, so that short runs never allocate the later ones.
   newest_ = size_ == 0 ? 0 : (newest_ + 1) % Depth();
   size_ = PetscMin(size_ + 1, Depth());
@@ -36,7 +62,7 @@ void History::QueueProducts(FusedPass &pass, Vec z)
 {
   pass.Dot(z, z, &zz_);
   for (int age = 0; age < size_; ++age) pass.Dot(z, Q(age), &zq_[age]);
-  for (int age = 0; age < size_; ++age) pass.Dot(Q(0), Q(age), &qq_[newest_ * Depth() + Slot(age)]);
+  for (int age = 0; age < size_; ++age) pass.Dot(Q(0), Q(age), &qq_[Index(0, age)]);
 }
 
 // Cholesky's method on the normal equations, newest pair first. LAPACK's pivoted one would keep the largest of two

@@ -11,7 +11,8 @@ namespace momentum::ardm
 // A sliding window of steps d_i and the changes q_i that they made to the preconditioned residual z, newest first.
 //
 // The pairs stay as measured. Orthogonalising them would mix the oldest, most nonlinear ones into all later ones;
-// instead the least-squares problems are solved from the inner products of z and the q_i.
+// instead the least-squares problems are solved from the inner products of z and the q_i. Where progress is slow the
+// oldest pair absorbs its neighbours for a while, since a long step points along the slow modes that short ones miss.
 class History
 {
 public:
@@ -26,7 +27,7 @@ public:
   OwnedVec &NewestQ() { return q_[newest_]; }
 
   // Makes room for a pair of age 0, in the oldest one's vectors if the window is full.
-  PetscErrorCode Push(Vec model);
+  PetscErrorCode Push(FusedPass &pass, Vec model);
   // Queues the inner products of z and of the newest q.
   void QueueProducts(FusedPass &pass, Vec z);
   // Once those are reduced.
@@ -40,11 +41,14 @@ public:
 private:
   int Depth() const { return static_cast<int>(d_.size()); }
   int Slot(int age) const { return (newest_ - age + Depth()) % Depth(); }
-  // q_i . q_j, stored in the row of the newer one.
-  PetscReal QQ(int i, int j) const { return qq_[Slot(PetscMin(i, j)) * Depth() + Slot(PetscMax(i, j))]; }
+  // q_i . q_j is stored in the row of the newer one.
+  int Index(int i, int j) const { return Slot(PetscMin(i, j)) * Depth() + Slot(PetscMax(i, j)); }
+  PetscReal QQ(int i, int j) const { return qq_[Index(i, j)]; }
+  bool KeepsAnchor() const;
+  void MergeOldestPairs(FusedPass &pass);
 
   std::vector<OwnedVec> d_, q_;
-  int newest_ = 0, size_ = 0;
+  int newest_ = 0, size_ = 0, anchorAge_ = 0;
   PetscReal zz_ = 0;
   std::vector<PetscReal> zq_, qq_, factor_, solution_;
 };

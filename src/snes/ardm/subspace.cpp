@@ -130,7 +130,7 @@ private:
     pass_.Combine(u, {{1, u}, {1, y}, {1, offset}});
     pass_.Sanitize(u, &overflow);
     pass_.Combine(y, {{1, it_.SavedX()}, {-1, u}});
-    PetscCall(history_.Push(u));
+    PetscCall(history_.Push(pass_, u));
     pass_.Combine(history_.D(0), {{-1, y}});
     it_.QueueStepNorms(norms);
     PetscCall(it_.Evaluate());
@@ -252,7 +252,7 @@ private:
     if (!it_.Running()) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(method_.monitor.Print(method_.Object(), "no progress: classic extrapolation takes over"));
     PetscCall(M_.Refresh("no progress", &refreshed));
-    const PetscInt steps = initialPatience << failedRescues_;
+    const PetscInt steps = (initialPatience + trials_ / 8) << failedRescues_;
     const PetscInt first = it_.Snes()->iter;
     PetscCall(IterateClassic(method_, parameters_, {0.5 * it_.BestNorm(), first + steps}));
     if (it_.Running() && it_.Snes()->iter == first) PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
