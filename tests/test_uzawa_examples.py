@@ -39,7 +39,8 @@ def test_stokes_is_second_order_in_a_steady_number_of_steps():
 @needs_hdf5
 def test_stokes_restarts_on_other_ranks(tmp_path):
     options = "-problem sinker -contrast 100 -n 16"
-    assert 0 < int(solve("stokes", f"{options} -save_solution x.h5", 2, tmp_path)["iterations"]) < 80
+    steps = int(solve("stokes", f"{options} -save_solution x.h5", 2, tmp_path)["iterations"])
+    assert 0 < steps < (80 if petsc_has("HAVE_HYPRE") else 200)
     assert solve("stokes", f"{options} -load_solution x.h5", 3, tmp_path)["iterations"] == "0"
     assert "pressure" in (tmp_path / "x.h5.xmf").read_text()
     with pytest.importorskip("h5py").File(tmp_path / "x.h5") as file:
