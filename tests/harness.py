@@ -54,7 +54,7 @@ def make_variable(name):
 def run(command, ranks=1, cwd=None, env=None, timeout=240):
     """Runs a command under mpiexec, or as it is with ranks=0. stderr is merged into stdout."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
-    # Open MPI processes that start at the same time can trip over each other's session folder.
+    # Open MPI processes that start at the same time can trip over each other's temporary folder.
     with tempfile.TemporaryDirectory() as scratch:
         process = subprocess.Popen([*launcher, *map(str, command)], cwd=cwd, text=True, stdin=subprocess.DEVNULL,
                                    env={**os.environ, **MPI_ENVIRONMENT, "TMPDIR": scratch, **(env or {})},

@@ -83,7 +83,7 @@ def prefix(request):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     """An application built without the plugin."""
-    return compile_c(APPLICATIONS / "two_sessions.c", tmp_path_factory.mktemp("plain") / "app", petsc_flags())
+    return compile_c(APPLICATIONS / "initialize_twice.c", tmp_path_factory.mktemp("plain") / "app", petsc_flags())
 
 
 def test_types_are_unknown_without_the_plugin(plain):
@@ -100,7 +100,7 @@ def test_ld_preload(prefix, plain):
 
 @pytest.mark.parametrize("linker", ["-Wl,--as-needed", "-Wl,--no-as-needed"])
 def test_relinking(prefix, linker, tmp_path):
-    app = compile_c(APPLICATIONS / "two_sessions.c", tmp_path / "app", [linker, *plugin_flags(prefix)])
+    app = compile_c(APPLICATIONS / "initialize_twice.c", tmp_path / "app", [linker, *plugin_flags(prefix)])
     assert succeed([app, *EVERY_TYPE], 2).splitlines() == 2 * SOLVED
 
 
@@ -108,7 +108,7 @@ def test_cmake_project(prefix, tmp_path):
     settings = {**pkg_config_environment(prefix), "CC": make_variable("PETSC_CC"), "LDFLAGS": "-Wl,--as-needed"}
     succeed(["cmake", "-S", APPLICATIONS, "-B", tmp_path], env=settings)
     succeed(["cmake", "--build", tmp_path])
-    assert succeed([tmp_path / "two_sessions", *EVERY_TYPE]).splitlines() == 2 * SOLVED
+    assert succeed([tmp_path / "initialize_twice", *EVERY_TYPE]).splitlines() == 2 * SOLVED
 
 
 def test_header_is_c(prefix, tmp_path):
@@ -199,11 +199,11 @@ def test_other_build_is_refused(pattern, running, tmp_path):
     if not others:
         pytest.skip(f"needs Debian's PETSc with {running} beside another")
     flags = succeed(["pkg-config", "--cflags", "--libs", f"{others[0]}/lib/pkgconfig/petsc.pc"]).split()
-    app = compile_c(APPLICATIONS / "two_sessions.c", tmp_path / "app", flags)
+    app = compile_c(APPLICATIONS / "initialize_twice.c", tmp_path / "app", flags)
     assert_refused(run([app, "-dll_append", LIBRARY, *EVERY_TYPE], 0), running)
     assert_refused(run([app, *EVERY_TYPE], 0, env={"LD_PRELOAD": str(LIBRARY)}), running)
     # Linked in this order, the plugin's PETSc hides the application's.
-    hidden = compile_c(APPLICATIONS / "two_sessions.c", tmp_path / "hidden",
+    hidden = compile_c(APPLICATIONS / "initialize_twice.c", tmp_path / "hidden",
                        ["-Wl,--no-as-needed", LIBRARY, f"-Wl,-rpath,{LIBRARY.parent}",
                         *make_variable("PETSC_LIBS").split(), *flags])
     assert_refused(run([hidden, *EVERY_TYPE], 0), "libpetsc")

@@ -4,5 +4,5 @@ project(application C)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(MOMENTUM REQUIRED IMPORTED_TARGET petscmomentum)
 
-add_executable(two_sessions two_sessions.c)
-target_link_libraries(two_sessions PkgConfig::MOMENTUM)
+add_executable(initialize_twice initialize_twice.c)
+target_link_libraries(initialize_twice PkgConfig::MOMENTUM)

@@ -17,7 +17,7 @@ TICK_SECONDS = 0.25
 
 
 def adopt_orphans() -> None:
-    """Keeps the ranks of a dead launcher among our descendants, whatever session they have moved to (Linux)."""
+    """Keeps the ranks of a dead launcher among our descendants, even if they have called setsid (Linux)."""
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 

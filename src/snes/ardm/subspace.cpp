@@ -15,6 +15,8 @@ namespace
 constexpr PetscReal stepRise = 10, totalRise = 100, preconditionedRise = 1000;
 constexpr PetscInt firstScalingReview = 40, initialPatience = 25;
 constexpr int fruitlessRescues = 4;
+// Where J f is nearly orthogonal to f, the best step is too short to learn anything from.
+constexpr PetscReal smallestCosine = 0.3;
 
 class Subspace
 {
@@ -36,6 +38,7 @@ public:
     while (it_.Running()) {
       bool moved = false, refreshed = false;
       PetscCall(it_.BeginStep(&moved));
+      if (moved && measured_) DropWindow();
       if (moved && history_.Size() > 0) pass_.Combine(history_.D(0), {{-1, it_.Y()}});
       if (it_.Running()) PetscCall(M_.FollowUserLag(&refreshed));
       if (refresh_.IsWorthwhile()) PetscCall(M_.Refresh("the old one mispredicts the residual", &refreshed));
@@ -104,7 +107,7 @@ private:
       PetscCall(it_.Restore());
       lipschitz = response.gain > 0 ? response.gain : 1 / BlindStepSize(it_);
       const PetscReal cosine = response.gain > 0 ? response.rayleigh / response.gain : 1;
-      alpha = (cosine < -0.01 ? -1 : 1) * PetscMax(PetscAbsReal(cosine), 0.3) / lipschitz;
+      alpha = (cosine < -0.01 ? -1 : 1) * PetscMax(PetscAbsReal(cosine), smallestCosine) / lipschitz;
     }
     predictor_.Start(alpha, lipschitz);
     if (!method_.alpha.IsAutomatic()) predictor_.FixAlpha();
@@ -154,7 +157,7 @@ private:
       PetscFunctionReturn(PETSC_SUCCESS);
     // A step that removes most of the error can still raise the residual.
     PetscCall(Measure());
-    *accepted = history_.ZNorm() < startZNorm && !it_.MovesBetweenSteps();
+    *accepted = history_.ZNorm() < startZNorm;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -231,6 +234,7 @@ private:
     PetscCall(work_.scaling.Measure(it_));
     PetscCall(method_.monitor.Print(method_.Object(), "slow progress: the equations %s",
                                     work_.scaling.IsActive() ? "get a new scaling" : "are scaled well enough"));
+    if (history_.Size() > 0) pass_.Combine(it_.Y(), {{-1, history_.D(0)}}); // the probes have used it
     if (!work_.scaling.IsActive()) PetscFunctionReturn(PETSC_SUCCESS);
     NoteNewPreconditioner();
     stagnation_.Excuse();

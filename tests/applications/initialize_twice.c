@@ -1,5 +1,5 @@
-/* An application that knows nothing of the plugin. In each of two PETSc sessions it solves x^3 + x = 2 with the
-   SNES types of -types, and asks for KSP type uzawa. */
+/* An application that knows nothing of the plugin. It initialises PETSc twice, and each time solves x^3 + x = 2 with
+   the SNES types of -types, and asks for KSP type uzawa. */
 #include <petscsnes.h>
 
 static PetscErrorCode Residual(SNES snes, Vec x, Vec f, void *context)
@@ -39,7 +39,7 @@ static PetscErrorCode Solve(SNESType type)
 int main(int argc, char **argv)
 {
   MPI_Init(&argc, &argv);
-  for (int session = 0; session < 2; ++session) {
+  for (int round = 0; round < 2; ++round) {
     char *types[8];
     PetscInt count = 8;
     KSP ksp;
