@@ -11,6 +11,9 @@ from petsc_build import petsc_has
 FOLDERS = sorted({source.parent for source in (ROOT / "tests").glob("*/*.cpp")} - {ROOT / "tests/support"})
 RUNS = [(folder.name, int(ranks)) for folder in FOLDERS
         for ranks in ((folder / "ranks").read_text().split() if (folder / "ranks").exists() else (1, 3))]
+SANITIZED = "-fsanitize" in os.environ.get("CXXFLAGS", "")
+if SANITIZED:
+    RUNS = [(suite, ranks) for suite, ranks in RUNS if ranks <= 3]  # more take minutes on two cores
 
 SANITIZER_ENVIRONMENT = {
     "LSAN_OPTIONS": f"suppressions={ROOT}/tests/leaks.supp:print_suppressions=0:malloc_context_size=3",
@@ -19,7 +22,7 @@ SANITIZER_ENVIRONMENT = {
 
 
 def memory_checks(ranks):
-    if "-fsanitize" in os.environ.get("CXXFLAGS", ""):
+    if SANITIZED:
         return []  # PETSc's guard bytes would hide small overruns from the address sanitizer
     # Both find leaks and overruns. -malloc_debug also walks the heap at each allocation, which takes ten times as long.
     return ["-malloc_dump", "-malloc_debug"] if ranks == 1 and petsc_has("USE_DEBUG") else ["-malloc_dump"]

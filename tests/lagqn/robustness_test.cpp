@@ -134,9 +134,10 @@ TEST(LinearSolve, FailureWithAnOldJacobianBringsANewOne)
 
 TEST(SingularJacobian, AtTheGuessIsNamedAndAtALaterIterateIsSurvived)
 {
+  const std::string lagged = lagqn + "-snes_lagqn_lag 1 ";
   for (const std::string solver : {"", "-ksp_type preonly"})
     for (const size_t singular : {1, 2}) {
-      System system(Chain(2), Reals(12, 10), lagqn + "-snes_lagqn_lag 1 " + solver);
+      System system(Chain(2), Reals(12, 10), lagged + solver);
       system.spoilJacobian = [&](Dense &entries) {
         if (system.assembledAt.size() == singular) entries[0].assign(12, 0);
       };
@@ -163,8 +164,9 @@ TEST(StockSearch, NeitherStopsAtNaNNorClaimsConvergence)
 {
   const Formula logarithm = Uncoupled([](Number x) { return x.real() > 0 ? std::log(x) : Number(NAN); });
   const Formula rotation = [](const Numbers &x) -> Numbers { return {x[1], -x[0]}; };
+  const std::string withSearch = lagqn + "-snes_error_if_not_converged -snes_linesearch_type ";
   for (const std::string search : {"basic", "cp", "bt"}) {
-    const std::string options = lagqn + "-snes_error_if_not_converged -snes_linesearch_type " + search;
+    const std::string options = withSearch + search;
     EXPECT_TRUE(System(logarithm, {10, 20, 30}, options).Solve().Solved()) << search;
     EXPECT_TRUE(System(rotation, {1, 2}, options + " -pc_type none").Solve().Solved()) << search;
   }

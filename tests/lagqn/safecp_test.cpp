@@ -234,9 +234,10 @@ TEST(SafeCP, SavesNewtonIterationsOnAPowerLaw)
 
 TEST(SafeCP, WorksUnderOtherSolvers)
 {
+  const std::string withType = safecp + "-snes_stol 0 -snes_type ";
   for (const std::string solver : {"qn", "qn -snes_qn_scale_type jacobian", "newtonls -snes_mf -pc_type none"})
     for (const PetscReal drift : {0., 0.3}) {
-      const Result result = System(Chain(2, drift), Reals(12, 4), safecp + "-snes_stol 0 -snes_type " + solver).Solve();
+      const Result result = System(Chain(2, drift), Reals(12, 4), withType + solver).Solve();
       EXPECT_TRUE(result.Solved()) << solver << ", drift " << drift << ": " << result;
       EXPECT_LE(result.iterations, 40) << solver;
     }

@@ -125,9 +125,9 @@ TEST_P(Update, WorksWithEverySearchAndBothRefreshes)
 {
   for (const std::string search : {"safecp", "bt", "cp", "basic", "nleqerr"})
     for (const std::string refresh : {"adaptive", "periodic"}) {
-      System system(Chain(2), Reals(10, 2),
-                    "-snes_type lagqn -snes_lagqn_update " + GetParam() + " -snes_lagqn_refresh " + refresh +
-                        " -snes_linesearch_type " + search);
+      std::string options = "-snes_type lagqn -snes_lagqn_update " + GetParam();
+      options.append(" -snes_lagqn_refresh ").append(refresh).append(" -snes_linesearch_type ").append(search);
+      System system(Chain(2), Reals(10, 2), options);
       const Result result = system.Solve();
       EXPECT_TRUE(result.Solved()) << search << ", " << refresh << ": " << result;
       EXPECT_LE(result.iterations, 30) << search << ", " << refresh;
@@ -182,8 +182,9 @@ TEST(Multisecant, DependentPairsAreHarmless)
 TEST(NoUpdate, WithLagZeroIsNewtonStepForStep)
 {
   for (const std::string search : {"bt", "cp", "basic", "safecp"}) {
+    const std::string common = " -pc_type jacobi -snes_linesearch_type " + search;
     const auto iterates = [&](const std::string &method) {
-      System system(Chain(9, 0.7), Reals(10, 1), method + " -pc_type jacobi -snes_linesearch_type " + search);
+      System system(Chain(9, 0.7), Reals(10, 1), method + common);
       EXPECT_TRUE(system.Solve().Solved()) << method << ", " << search;
       return std::make_pair(system.iterates, system.residuals);
     };
