@@ -45,14 +45,14 @@ TEST(Subspace, EveryDepthConvergesAlsoBeyondTheNumberOfUnknowns)
         40);
 }
 
-// Once scaled, either takes about 50 steps; up to 160 before that show the need.
+// Scaled, either is `shifted` again. 40 or 80 steps before that show the need.
 TEST(Subspace, ScalesEquationsThatDifferInSignOrSize)
 {
-  Chain chain{200, 2.2};
-  chain.scale = [](int i) { return i % 3 == 0 ? -1.0 : 1.0; };
-  EXPECT_LE(SolveAndCheck(chain, subspace + "-pc_type none").residuals, 260);
-  chain.scale = [](int i) { return PetscPowRealInt(10, i / 30); };
-  EXPECT_LE(SolveAndCheck(chain, subspace + "-pc_type none").residuals, 260);
+  Chain chain = shifted;
+  chain.scale = [](int i) { return i % 100 < 50 ? -1.0 : 1.0; };
+  EXPECT_LE(SolveAndCheck(chain, subspace + "-pc_type none").residuals, 400);
+  chain.scale = [](int i) { return PetscPowRealInt(10, i / 50); };
+  EXPECT_LE(SolveAndCheck(chain, subspace + "-pc_type none").residuals, 400);
 }
 
 TEST(Subspace, KeepsAWeakPreconditionerOfALinearProblem)
