@@ -14,7 +14,7 @@ test: ## build and run the tests
 # Left out on the other builds: the packaging, the tools and the manual, which do not vary with the build, and the
 # sweeps over PETSc's tutorials, which take minutes. `make test PETSC_DIR=...` runs everything.
 SOLVER_TESTS = $(addprefix --ignore-glob=tests/test_,'install*' 'make*' 'compare*' 'benchmark*' 'docs*' 'tutorials*' 'lagqn*')
-debian_petsc = $(firstword $(wildcard /usr/lib/petscdir/$(1)) $(error Debian's $(2) PETSc is missing: run `make deps $@`))
+debian_petsc = $(or $(firstword $(wildcard /usr/lib/petscdir/$(1))),$(error Debian's $(2) PETSc is missing: run `make deps $@`))
 test_build = $(MAKE) test BUILD='$(BUILD)/$(2)' PETSC_DIR=$(call debian_petsc,$(1),$(2)) PETSC_ARCH= CXXFLAGS=-O1 \
   TESTS="$(or $(TESTS),$(SOLVER_TESTS))"
 
