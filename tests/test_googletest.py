@@ -12,8 +12,8 @@ FOLDERS = sorted({source.parent for source in (ROOT / "tests").glob("*/*.cpp")} 
 RUNS = [(folder.name, int(ranks)) for folder in FOLDERS
         for ranks in ((folder / "ranks").read_text().split() if (folder / "ranks").exists() else (1, 3))]
 SANITIZED = "-fsanitize" in os.environ.get("CXXFLAGS", "")
-if SANITIZED:
-    RUNS = [(suite, ranks) for suite, ranks in RUNS if ranks <= 3]  # more take minutes on two cores
+if SANITIZED or petsc_has("USE_DEBUG"):
+    RUNS = [(suite, ranks) for suite, ranks in RUNS if ranks <= 3]  # these builds take minutes on more
 
 SANITIZER_ENVIRONMENT = {
     "LSAN_OPTIONS": f"suppressions={ROOT}/tests/leaks.supp:print_suppressions=0:malloc_context_size=3",

@@ -7,7 +7,7 @@ from harness import run_tutorial
 from petsc_build import petsc_has
 
 TAYLOR_HOOD = ("-dm_plex_simplex 0 -dm_plex_box_faces 8,8 -vel_petscspace_degree 2 -pres_petscspace_degree 1 "
-               "-snes_type ksponly")
+               "-snes_type ksponly -petscpartitioner_type simple")
 pytestmark = pytest.mark.skipif(not petsc_has("HAVE_HYPRE"), reason="the bounds are those of BoomerAMG")
 
 

@@ -38,7 +38,8 @@ def saddle(tutorial, name, options, ranks=1, outermost="", prefix="", **rest):
                 outermost=outermost, **rest)
 
 
-QUADS = "-dm_plex_simplex 0"  # triangles need a mesh generator that PETSc may lack
+# Triangles need a mesh generator that PETSc may lack, and PT-Scotch crashes in Debian's build with 64-bit indices.
+QUADS = "-dm_plex_simplex 0 -petscpartitioner_type simple"
 TAYLOR_HOOD = f"{QUADS} -vel_petscspace_degree 2 -pres_petscspace_degree 1"
 SCHUR = ("-ksp_rtol 1e-9 -pc_use_amat -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type full"
          " -fieldsplit_velocity_pc_type lu -fieldsplit_pressure_ksp_rtol 1e-10 -fieldsplit_pressure_pc_type jacobi")

@@ -85,8 +85,13 @@ constexpr char leanBoomerAMG[] = "-pc_type hypre -pc_hypre_type boomeramg "
 PetscErrorCode UseMultigrid(PC pc)
 {
   PetscFunctionBegin;
-  if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX)) PetscCall(ApplySettings(pc, leanBoomerAMG));
-  else PetscCall(PCSetType(pc, PCGAMG));
+  if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX)) {
+    PetscCall(ApplySettings(pc, leanBoomerAMG));
+  } else {
+    PetscCall(PCSetType(pc, PCGAMG));
+    // GAMG would take its vectors from the split's DM, and one made from some fields of a DMDA has none to give.
+    PetscCall(PCSetDM(pc, nullptr));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
