@@ -11,9 +11,11 @@ test: ## build and run the tests
 	@$(MAKE) $(ALL_CORES) test-programs
 	@$(PYTEST) $(TESTS)
 
-# Left out on the other builds: the packaging, the tools and the manual, which do not vary with the build, and the
-# sweeps over PETSc's tutorials, which take minutes. `make test PETSC_DIR=...` runs everything.
-SOLVER_TESTS = $(addprefix --ignore-glob=tests/test_,'install*' 'make*' 'compare*' 'benchmark*' 'docs*' 'tutorials*' 'lagqn*')
+# Left out on the other builds: the tools and the manual, which do not vary with the build, and the runs of PETSc's
+# larger tutorials, which take minutes. `make test PETSC_DIR=...` runs everything. Loading varies only with the version.
+without = $(patsubst %,--ignore-glob=tests/test_'%*',$(1))
+VERSION_TESTS = $(call without,make compare benchmark docs tutorials lagqn)
+SOLVER_TESTS = $(VERSION_TESTS) $(call without,install)
 debian_petsc = $(or $(firstword $(wildcard /usr/lib/petscdir/$(1))),$(error Debian's $(2) PETSc is missing: run `make deps $@`))
 test_build = $(MAKE) test BUILD='$(BUILD)/$(2)' PETSC_DIR=$(call debian_petsc,$(1),$(2)) PETSC_ARCH= CXXFLAGS=-O1 \
   TESTS="$(or $(TESTS),$(SOLVER_TESTS))"
@@ -36,7 +38,8 @@ ROOTS ?= /var/tmp/petsc-momentum-roots
 DEBIAN_SUITES ?= trixie sid
 test-versions: ## as root: test on the PETSc of Debian trixie (3.22) and sid (3.25), each in a root of its own
 	@status=0; for suite in $(DEBIAN_SUITES); do \
-	  config/debian-root $$suite '$(ROOTS)'/$$suite make deps test BUILD=/build WERROR=-Werror TESTS="$(TESTS)" || status=1; \
+	  config/debian-root $$suite '$(ROOTS)'/$$suite make deps test BUILD=/build WERROR=-Werror CXXFLAGS=-O1 \
+	    TESTS="$(or $(TESTS),$(VERSION_TESTS))" || status=1; \
 	done; exit $$status
 
 sources = $(sort $(shell find $(wildcard include src tests examples benchmarks) -name '$(1)'))
