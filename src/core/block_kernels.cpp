@@ -1,5 +1,7 @@
 #include "core/block_kernels.hpp"
 
+#include <algorithm>
+
 // A library built for generic x86-64 still gets the wide instructions of the node that it runs on.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__AVX2__) && __GNUC__ >= 12
 #define MULTIVERSIONED __attribute__((target_clones("arch=x86-64-v3", "default"), flatten))
@@ -12,88 +14,86 @@ namespace momentum::block
 namespace
 {
 
-template <int Count, bool Accumulate>
-void CombineFixed(int n, PetscReal *y, const PetscReal *coefficients, const PetscReal *const *vectors)
+// A tile is as many entries as fit in registers. What is left after the last whole one goes entry by entry.
+struct Tile {
+  using Pack [[gnu::vector_size(lanes * sizeof(PetscReal)), gnu::aligned(sizeof(PetscReal)), gnu::may_alias]] =
+      PetscReal;
+  static constexpr size_t packs = 8, length = packs * lanes;
+};
+struct Entry {
+  using Pack = PetscReal;
+  static constexpr size_t packs = 1, length = 1;
+};
+
+// A few arrays advance together tile by tile, which keeps all their memory streams busy. Many would evict each other
+// from the first-level cache; they take turns, in blocks long enough for the hardware to prefetch.
+constexpr size_t fewArrays = 8, longBlock = 64 * Tile::length;
+
+template <class Shape>
+void Combine(const Instruction &op, size_t i)
 {
-  PetscReal c[width] = {};
-  const PetscReal *x[width] = {};
-  for (int j = 0; j < Count; ++j) {
-    c[j] = coefficients[j];
-    x[j] = vectors[j];
+  using Pack = typename Shape::Pack;
+  Pack sum[Shape::packs] = {};
+  for (int j = 0; j < op.count; ++j) {
+    const PetscReal c = op.c[j];
+    const auto *x = reinterpret_cast<const Pack *>(op.x[j] + i);
+#pragma GCC unroll 8
+    for (size_t p = 0; p < Shape::packs; ++p) sum[p] += c * x[p];
   }
-#pragma omp simd
-  for (int i = 0; i < n; ++i) {
-    PetscReal sum = Accumulate ? y[i] : 0;
-    if constexpr (Count > 0) sum += c[0] * x[0][i];
-    if constexpr (Count > 1) sum += c[1] * x[1][i];
-    if constexpr (Count > 2) sum += c[2] * x[2][i];
-    if constexpr (Count > 3) sum += c[3] * x[3][i];
-    y[i] = sum;
+  Pack *y = reinterpret_cast<Pack *>(op.subject + i);
+#pragma GCC unroll 8
+  for (size_t p = 0; p < Shape::packs; ++p) y[p] = sum[p];
+}
+
+template <class Shape>
+void AddProducts(const PetscReal *first, const PetscReal *second, Sum *sum)
+{
+  using Pack = typename Shape::Pack;
+  const Pack *a = reinterpret_cast<const Pack *>(first), *b = reinterpret_cast<const Pack *>(second);
+  Pack halves[2] = {};
+#pragma GCC unroll 8
+  for (size_t p = 0; p < Shape::packs; ++p) halves[p % 2] += a[p] * b[p];
+  *reinterpret_cast<Pack *>(sum->parts) += halves[0] + halves[1];
+}
+
+template <class Shape>
+void Sanitize(PetscReal *v, Sum *count)
+{
+  // The sum of squares is finite only if every entry is, and costs far less than a test of each.
+  Sum squares{};
+  AddProducts<Shape>(v, v, &squares);
+  if (squares.Total() < PETSC_MAX_REAL) return;
+  for (size_t i = 0; i < Shape::length; ++i) {
+    if (!PetscIsInfOrNanReal(v[i] * v[i])) continue;
+    v[i] = 0;
+    ++count->parts[0];
   }
 }
 
-template <bool Accumulate>
-void CombineAny(int n, PetscReal *y, int count, const PetscReal *c, const PetscReal *const *x)
+template <class Shape>
+void RunBlock(const std::vector<Instruction> &program, size_t begin, size_t end)
 {
-  if (count == 0) CombineFixed<0, Accumulate>(n, y, c, x);
-  else if (count == 1) CombineFixed<1, Accumulate>(n, y, c, x);
-  else if (count == 2) CombineFixed<2, Accumulate>(n, y, c, x);
-  else if (count == 3) CombineFixed<3, Accumulate>(n, y, c, x);
-  else CombineFixed<4, Accumulate>(n, y, c, x);
-}
-
-// Independent partial sums hide the latency of the additions, in an order that no compiler flag changes.
-template <int Count>
-void DotsFixed(int n, const PetscReal *a, const PetscReal *const *x, PetscReal *sums)
-{
-  constexpr int lanes = Count > 2 ? 8 : 16;
-  PetscReal partial[Count][lanes] = {};
-  int i = 0;
-  for (; i + lanes <= n; i += lanes) {
-#pragma GCC unroll 4
-    for (int j = 0; j < Count; ++j) {
-#pragma omp simd
-      for (int l = 0; l < lanes; ++l) partial[j][l] += a[i + l] * x[j][i + l];
+  for (const Instruction &op : program) {
+    for (size_t i = begin; i < end; i += Shape::length) {
+      if (op.kind == Kind::Combine) Combine<Shape>(op, i);
+      else if (op.kind == Kind::Sanitize) Sanitize<Shape>(op.subject + i, op.sums);
+      else
+        for (int j = 0; j < op.count; ++j) AddProducts<Shape>(op.subject + i, op.x[j] + i, op.sums + j);
     }
-  }
-  for (int j = 0; j < Count; ++j) {
-    PetscReal sum = 0;
-    for (int l = 0; l < lanes; ++l) sum += partial[j][l];
-    for (int k = i; k < n; ++k) sum += a[k] * x[j][k];
-    sums[j] += sum;
   }
 }
 
 } // namespace
 
-MULTIVERSIONED void Combine(int n, PetscReal *y, bool accumulate, int count, const PetscReal *c,
-                            const PetscReal *const *x)
+MULTIVERSIONED void Run(const std::vector<Instruction> &program, size_t length, size_t arrays)
 {
-  if (accumulate) CombineAny<true>(n, y, count, c, x);
-  else CombineAny<false>(n, y, count, c, x);
-}
-
-MULTIVERSIONED void Dots(int n, const PetscReal *a, int count, const PetscReal *const *x, PetscReal *sums)
-{
-  if (count == 1) DotsFixed<1>(n, a, x, sums);
-  else if (count == 2) DotsFixed<2>(n, a, x, sums);
-  else if (count == 3) DotsFixed<3>(n, a, x, sums);
-  else DotsFixed<4>(n, a, x, sums);
-}
-
-int ZeroNonFinite(int n, PetscReal *v)
-{
-  // The sum of squares is finite only if every entry is, and costs far less than a test of each.
-  PetscReal squares = 0;
-  Dots(n, v, 1, &v, &squares);
-  if (!PetscIsInfOrNanReal(squares)) return 0;
-  int count = 0;
-  for (int i = 0; i < n; ++i) {
-    if (!PetscIsInfOrNanReal(v[i] * v[i])) continue;
-    v[i] = 0;
-    ++count;
-  }
-  return count;
+  const size_t tiled = length - length % Tile::length;
+  if (arrays <= fewArrays)
+    for (size_t begin = 0; begin < tiled; begin += Tile::length) RunBlock<Tile>(program, begin, begin + Tile::length);
+  else
+    for (size_t begin = 0; begin < tiled; begin += longBlock)
+      RunBlock<Tile>(program, begin, std::min(begin + longBlock, tiled));
+  RunBlock<Entry>(program, tiled, length);
 }
 
 } // namespace momentum::block

@@ -1,20 +1,36 @@
-// The vectorised loops under FusedPass. Each works on one block, with up to `width` operands at a time.
+// The vectorised loops under FusedPass.
 #pragma once
 
 #include <petscsys.h>
+#include <vector>
 
 namespace momentum::block
 {
 
-constexpr int width = 4;
+enum class Kind {
+  Combine, // subject = sum of c[j] x[j]; x[j] may be the subject
+  Dot,     // sums[j] += subject . x[j]
+  Sanitize // zeroes the subject's entries whose squares are not finite, and counts them in sums[0]
+};
 
-// y = sum of c[j] x[j] over j < count, plus y itself if `accumulate`. x[j] may be y.
-void Combine(int n, PetscReal *y, bool accumulate, int count, const PetscReal *c, const PetscReal *const *x);
+constexpr int width = 8, lanes = 4;
 
-// sums[j] += a . x[j] for j < count.
-void Dots(int n, const PetscReal *a, int count, const PetscReal *const *x, PetscReal *sums);
+// A sum in independent parts, which hide the latency of the additions in an order that no compiler flag changes.
+struct Sum {
+  PetscReal parts[lanes];
+  PetscReal Total() const { return (parts[0] + parts[1]) + (parts[2] + parts[3]); }
+};
 
-// Zeroes the entries whose squares are not finite and returns how many there were.
-int ZeroNonFinite(int n, PetscReal *v);
+struct Instruction {
+  Kind kind;
+  int count; // of j
+  PetscReal *subject;
+  Sum *sums;
+  PetscReal c[width];
+  const PetscReal *x[width];
+};
+
+// Applies all instructions to one block of the arrays after another. `arrays` is how many different ones they name.
+void Run(const std::vector<Instruction> &program, size_t length, size_t arrays);
 
 } // namespace momentum::block

@@ -1,7 +1,5 @@
 #include "core/fused_pass.hpp"
 
-#include "core/block_kernels.hpp"
-
 #include <algorithm>
 #include <new>
 
@@ -11,9 +9,6 @@ namespace
 {
 
 constexpr size_t realsPerScalar = sizeof(PetscScalar) / sizeof(PetscReal);
-// The blocks of a few vectors stay in the first-level cache. Many are better off in the second, with blocks long
-// enough for the hardware to prefetch each.
-constexpr size_t shortBlock = 512, longBlock = 2048, fewOperands = 8;
 
 } // namespace
 
@@ -83,26 +78,21 @@ void FusedPass::Sanitize(Vec v, PetscReal *count)
   Queue([&] { operations_.push_back({Kind::Sanitize, OperandIndex(v, true), 0, 0, NewResult(count)}); });
 }
 
-void FusedPass::RunBlock(const Operation &operation, size_t begin, int length)
+// An operation with many terms becomes several instructions.
+void FusedPass::Translate(const Operation &operation)
 {
-  const auto blockOf = [&](int operand) { return reinterpret_cast<PetscReal *>(operands_[operand].array) + begin; };
-  PetscReal *subject = blockOf(operation.subject);
-  if (operation.kind == Kind::Sanitize) {
-    results_[operation.result] += block::ZeroNonFinite(length, subject);
-    return;
-  }
+  const auto arrayOf = [this](int operand) { return reinterpret_cast<PetscReal *>(operands_[operand].array); };
   int done = 0;
   do {
-    const int count = std::min(block::width, operation.size - done);
-    PetscReal c[block::width] = {};
-    const PetscReal *x[block::width] = {};
-    for (int j = 0; j < count; ++j) {
-      c[j] = terms_[operation.first + done + j].coefficient;
-      x[j] = blockOf(terms_[operation.first + done + j].operand);
-    }
-    if (operation.kind == Kind::Combine) block::Combine(length, subject, done > 0, count, c, x);
-    else block::Dots(length, subject, count, x, &results_[operation.result + done]);
-    done += count;
+    block::Instruction instruction{operation.kind, 0, arrayOf(operation.subject), nullptr, {}, {}};
+    const auto add = [&](const IndexedTerm &term) {
+      instruction.c[instruction.count] = term.coefficient;
+      instruction.x[instruction.count++] = arrayOf(term.operand);
+    };
+    if (operation.kind != Kind::Combine) instruction.sums = &sums_[operation.result + done];
+    else if (done > 0) add({1, operation.subject});
+    while (instruction.count < block::width && done < operation.size) add(terms_[operation.first + done++]);
+    program_.push_back(instruction);
   } while (done < operation.size);
 }
 
@@ -121,14 +111,18 @@ PetscErrorCode FusedPass::RunOnHostArrays()
     else PetscCall(VecGetArrayRead(o.vector, const_cast<const PetscScalar **>(&o.array)));
   }
   const size_t length = realsPerScalar * n;
-  const size_t blockLength = operands_.size() <= fewOperands ? shortBlock : longBlock;
-  for (size_t begin = 0; begin < length; begin += blockLength)
-    for (const Operation &operation : operations_)
-      RunBlock(operation, begin, static_cast<int>(std::min(blockLength, length - begin)));
+  Queue([&] {
+    sums_.assign(results_.size(), {});
+    program_.clear();
+    for (const Operation &operation : operations_) Translate(operation);
+    block::Run(program_, length, operands_.size());
+    for (size_t i = localResults_; i < results_.size(); ++i) results_[i] = sums_[i].Total();
+  });
   for (Operand &o : operands_) {
     if (o.written) PetscCall(VecRestoreArray(o.vector, &o.array));
     else PetscCall(VecRestoreArrayRead(o.vector, const_cast<const PetscScalar **>(&o.array)));
   }
+  PetscCheck(!outOfMemory_, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a pass over vectors");
   PetscCall(PetscLogFlops(2.0 * terms_.size() * length));
   comm_ = PetscObjectComm(reinterpret_cast<PetscObject>(operands_[0].vector));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/block_kernels.hpp"
 #include "core/compat.hpp"
 
 #include <initializer_list>
@@ -44,7 +45,7 @@ public:
   void Discard();
 
 private:
-  enum class Kind { Combine, Dot, Sanitize };
+  using Kind = block::Kind;
   struct Operation {
     Kind kind;
     int subject;     // index in operands_: y, a or v
@@ -66,12 +67,14 @@ private:
   int OperandIndex(Vec v, bool written);
   int NewResult(PetscReal *destination);
   PetscErrorCode RunOnHostArrays();
-  void RunBlock(const Operation &operation, size_t begin, int length);
+  void Translate(const Operation &operation);
   PetscErrorCode RunWithVecOperations(const Operation &operation);
 
   std::vector<Operand> operands_;
   std::vector<IndexedTerm> terms_;
   std::vector<Operation> operations_;
+  std::vector<block::Instruction> program_;
+  std::vector<block::Sum> sums_;
   std::vector<PetscReal> results_;
   std::vector<PetscReal *> destinations_;
   size_t localResults_ = 0; // how many of results_ are computed and wait for the reduction

@@ -9,7 +9,7 @@ namespace momentum::test
 namespace
 {
 
-// Lengths that end inside a block, and a rank that owns nothing.
+// Lengths that end inside a block and a tile, and a rank that owns nothing.
 OwnedVec RandomVector(bool nested, unsigned long seed)
 {
   Handle<PetscRandom, PetscRandomDestroy> random;
@@ -63,7 +63,7 @@ TEST_P(FusedPassTest, ProductsSeeEarlierOperationsAndSurviveSeveralRuns)
   pass.Combine(x[0], {{2, x[1]}, {-1, x[2]}});
   for (size_t j = 0; j < x.size(); ++j) {
     pass.Dot(x[0], x[j], &products[j]);
-    if (j == 6) OK(pass.Run());
+    if (j == 8) OK(pass.Run());
   }
   OK(pass.Reduce());
   for (size_t j = 0; j < x.size(); ++j) {
@@ -79,7 +79,7 @@ TEST_P(FusedPassTest, EveryRankHearsOfANonFiniteEntryOnOne)
   PetscScalar *entries;
   if (GetParam()) OK(VecNestGetSubVec(x[0], 0, &part));
   OK(VecGetArray(part, &entries));
-  if (Rank() == 0) entries[1000] = std::numeric_limits<PetscReal>::quiet_NaN();
+  if (Rank() == 0) entries[1000] = entries[4320] = std::numeric_limits<PetscReal>::quiet_NaN();
   OK(VecRestoreArray(part, &entries));
   PetscReal dirty, clean, square;
   pass.Sanitize(x[0], &dirty);
