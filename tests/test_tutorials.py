@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness import LIBRARY, built, make_variable, run
+from harness import LIBRARY, built, make_variable, run, run_tutorial
 from tutorial_cases import CASES, UNTUNED, Case, Refused
 
 
@@ -100,3 +100,11 @@ def test_momentum_converges_without_tuning(tutorial, solver, preconditioner, ran
     ours = dataclasses.replace(case, options=f"{case.options} {preconditioner}", ranks=ranks)
     stock = stock_outcome(case)
     Outcome(ours, solver, tmp_path).assert_agrees_with(stock, case.tolerance)
+
+
+def test_ardm_solves_a_cavity_that_one_v_cycle_cannot_step_on():
+    if "HYPRE_LIB" not in petsc_settings() or "PETSC_SCALAR = complex" in petsc_settings():
+        pytest.skip("this PETSc has no hypre")
+    output = run_tutorial("snes/ex19", "-da_grid_x 101 -da_grid_y 101 -lidvelocity 100 -grashof 1e3 -pc_type hypre "
+                          "-snes_type ardm -snes_max_it 40 -snes_ardm_monitor -snes_converged_reason").stdout
+    assert "CONVERGED_FNORM_RELATIVE" in output and output.count("new Jacobian") <= 6, output

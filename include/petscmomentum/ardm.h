@@ -40,6 +40,10 @@ PETSCMOMENTUM_EXTERN PetscErrorCode SNESARDMGetRestart(SNES, PetscBool *);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESARDMSetDepth(SNES, PetscInt);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESARDMGetDepth(SNES, PetscInt *);
 
+/* How often a step applies a one-level preconditioner, such as ILU, once it proves weak: 1 to 9. */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESARDMSetSweeps(SNES, PetscInt);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESARDMGetSweeps(SNES, PetscInt *);
+
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESARDMSetRefresh(SNES, SNESMomentumRefreshType);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESARDMGetRefresh(SNES, SNESMomentumRefreshType *);
 

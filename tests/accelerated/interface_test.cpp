@@ -42,12 +42,14 @@ TEST(Interface, ARDMSettersAndGettersAgree)
   OK(SNESARDMSetExtrapolation(snes, SNES_ARDM_EXTRAPOLATION_SUBSPACE));
   OK(SNESARDMSetAlpha(snes, 0.5));
   OK(SNESARDMSetDepth(snes, 7));
+  OK(SNESARDMSetSweeps(snes, 5));
   OK(SNESARDMSetRestart(snes, PETSC_FALSE));
   OK(SNESARDMSetRefresh(snes, SNES_MOMENTUM_REFRESH_NEVER));
   EXPECT_EQ(Got(SNESARDMGetMomentum, snes), SNES_ARDM_MOMENTUM_RESIDUAL);
   EXPECT_EQ(Got(SNESARDMGetExtrapolation, snes), SNES_ARDM_EXTRAPOLATION_SUBSPACE);
   EXPECT_EQ(Got(SNESARDMGetAlpha, snes), 0.5);
   EXPECT_EQ(Got(SNESARDMGetDepth, snes), 7);
+  EXPECT_EQ(Got(SNESARDMGetSweeps, snes), 5);
   EXPECT_FALSE(Got(SNESARDMGetRestart, snes));
   EXPECT_EQ(Got(SNESARDMGetRefresh, snes), SNES_MOMENTUM_REFRESH_NEVER);
 }
@@ -107,6 +109,7 @@ TEST(Interface, SettersRefuseBadValues)
   EXPECT_TRUE(Mentions(ErrorMessage([&] { return SNESARDMSetAlpha(solver.snes, 0); }), {"ardm", "positive"}));
   EXPECT_TRUE(Mentions(ErrorMessage([&] { return SNESARDMSetGamma(solver.snes, -1); }), {"ardm", "gamma"}));
   EXPECT_TRUE(Mentions(ErrorMessage([&] { return SNESARDMSetDepth(solver.snes, 0); }), {"ardm", "depth from 1"}));
+  EXPECT_TRUE(Mentions(ErrorMessage([&] { return SNESARDMSetSweeps(solver.snes, 10); }), {"ardm", "1 to 9 sweeps"}));
   const auto noPolicy = static_cast<SNESMomentumRefreshType>(3);
   EXPECT_TRUE(Mentions(ErrorMessage([&] { return SNESARDMSetRefresh(solver.snes, noPolicy); }), {"enumeration"}));
 }
@@ -116,6 +119,7 @@ TEST(Interface, OptionsThatWouldHaveNoEffectAreRefused)
   EXPECT_TRUE(
       Mentions(SolveError("-snes_type ardm -snes_ardm_extrapolation subspace -snes_ardm_gamma 3"), {"classic"}));
   EXPECT_TRUE(Mentions(SolveError("-snes_type ardm -snes_ardm_gamma 3 -snes_ardm_depth 4"), {"subspace"}));
+  EXPECT_TRUE(Mentions(SolveError("-snes_type ardm -snes_ardm_gamma 3 -snes_ardm_sweeps 3"), {"subspace"}));
   EXPECT_TRUE(Mentions(SolveError("-snes_type ardm -snes_ardm_gamma 3 -snes_ardm_momentum residual"), {"schedule"}));
   EXPECT_TRUE(Mentions(SolveError("-snes_type nesterov -snes_nesterov_restart function"), {"SNESSetObjective"}));
 }

@@ -43,6 +43,9 @@ struct Solver {
     PetscCheck(!IsClassic() || !parameters.depth, comm, PETSC_ERR_ARG_INCOMP,
                "SNES type ardm keeps no history under classic extrapolation; leave out -snes_ardm_depth, or use "
                "-snes_ardm_extrapolation subspace");
+    PetscCheck(!IsClassic() || !parameters.sweeps, comm, PETSC_ERR_ARG_INCOMP,
+               "SNES type ardm applies the preconditioner once under classic extrapolation; leave out "
+               "-snes_ardm_sweeps, or use -snes_ardm_extrapolation subspace");
     PetscCheck(!parameters.gamma || parameters.Momentum() == SNES_ARDM_MOMENTUM_SCHEDULE, comm, PETSC_ERR_ARG_INCOMP,
                "SNES type ardm uses gamma only in the schedule; leave out -snes_ardm_gamma, or use "
                "-snes_ardm_momentum schedule");
@@ -94,6 +97,17 @@ struct Solver {
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
+  PetscErrorCode SetSweeps(PetscInt sweeps)
+  {
+    PetscFunctionBegin;
+    PetscCheck(sweeps >= 1 && sweeps <= Sweeps::most, CommOf(method.it.Snes()), PETSC_ERR_ARG_OUTOFRANGE,
+               "SNES type ardm needs 1 to %d sweeps, not %" PetscInt_FMT
+               "; leave -snes_ardm_sweeps out for the default",
+               Sweeps::most, sweeps);
+    parameters.sweeps = sweeps;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
   PetscErrorCode SetRestart(PetscBool restart)
   {
     parameters.restart = restart;
@@ -105,7 +119,7 @@ struct Solver {
     auto extrapolation = parameters.Extrapolation();
     auto momentum = parameters.Momentum();
     PetscReal gamma = parameters.Gamma();
-    PetscInt depth = parameters.Depth();
+    PetscInt depth = parameters.Depth(), sweeps = parameters.SweepCount();
     PetscBool restart = parameters.restart ? PETSC_TRUE : PETSC_FALSE, given;
 
     PetscFunctionBegin;
@@ -120,6 +134,9 @@ struct Solver {
     PetscCall(PetscOptionsInt("-snes_ardm_depth", "Steps kept by subspace extrapolation", "SNESARDMSetDepth", depth,
                               &depth, &given));
     if (given) PetscCall(SetDepth(depth));
+    PetscCall(PetscOptionsInt("-snes_ardm_sweeps", "Applications of a weak preconditioner in a step of a slow solve",
+                              "SNESARDMSetSweeps", sweeps, &sweeps, &given));
+    if (given) PetscCall(SetSweeps(sweeps));
     PetscCall(PetscOptionsBool("-snes_ardm_restart", "Take back a step that raises the residual", "SNESARDMSetRestart",
                                restart, &restart, &given));
     if (given) PetscCall(SetRestart(restart));
@@ -137,6 +154,8 @@ struct Solver {
         PetscViewerASCIIPrintf(viewer, "  extrapolation: %s\n", extrapolationOption.Name(parameters.Extrapolation())));
     if (!IsClassic()) {
       PetscCall(PetscViewerASCIIPrintf(viewer, "  depth: %" PetscInt_FMT "\n", parameters.Depth()));
+      PetscCall(PetscViewerASCIIPrintf(viewer, "  sweeps: %" PetscInt_FMT " where they pay, %d in the last step\n",
+                                       parameters.SweepCount(), work.sweeps.Count()));
     } else {
       PetscCall(PetscViewerASCIIPrintf(viewer, "  momentum: %s\n", momentumOption.Name(parameters.Momentum())));
       if (parameters.Momentum() == SNES_ARDM_MOMENTUM_SCHEDULE)
@@ -214,6 +233,16 @@ PetscErrorCode SNESARDMSetDepth(SNES snes, PetscInt depth)
 PetscErrorCode SNESARDMGetDepth(SNES snes, PetscInt *depth)
 {
   return Plumbing::Get(snes, depth, [](const Solver &solver) { return solver.parameters.Depth(); });
+}
+
+PetscErrorCode SNESARDMSetSweeps(SNES snes, PetscInt sweeps)
+{
+  return Plumbing::Set(snes, [=](Solver &solver) { return solver.SetSweeps(sweeps); });
+}
+
+PetscErrorCode SNESARDMGetSweeps(SNES snes, PetscInt *sweeps)
+{
+  return Plumbing::Get(snes, sweeps, [](const Solver &solver) { return solver.parameters.SweepCount(); });
 }
 
 PetscErrorCode SNESARDMSetAlpha(SNES snes, PetscReal alpha)

@@ -21,6 +21,7 @@ public:
 
   void Start(int depth);
   void Clear() { size_ = 0; }
+  int Depth() const { return static_cast<int>(d_.size()); }
   int Size() const { return size_; }
   Vec D(int age) const { return d_[Slot(age)]; }
   Vec Q(int age) const { return q_[Slot(age)]; }
@@ -32,6 +33,7 @@ public:
   void QueueProducts(FusedPass &pass, Vec z);
   // Once those are reduced.
   bool IsFinite() const { return !PetscIsInfOrNanReal(zz_); }
+  PetscReal NewestQNorm() const { return PetscSqrtReal(QQ(0, 0)); }
   PetscReal ZNorm() const { return PetscSqrtReal(zz_); }
 
   // The smallest residual that the linear model offers without the newest `skipped` iterates.
@@ -39,7 +41,6 @@ public:
   PetscReal Dot(const Coefficients &a, const Coefficients &b) const;
 
 private:
-  int Depth() const { return static_cast<int>(d_.size()); }
   int Slot(int age) const { return (newest_ - age + Depth()) % Depth(); }
   // q_i . q_j is stored in the row of the newer one.
   int Index(int i, int j) const { return Slot(PetscMin(i, j)) * Depth() + Slot(PetscMax(i, j)); }

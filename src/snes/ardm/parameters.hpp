@@ -11,7 +11,7 @@ struct Parameters {
   std::optional<SNESARDMExtrapolationType> extrapolation;
   std::optional<SNESARDMMomentumType> momentum;
   std::optional<PetscReal> gamma;
-  std::optional<PetscInt> depth;
+  std::optional<PetscInt> depth, sweeps;
   bool restart = true;
 
   SNESARDMExtrapolationType Extrapolation() const
@@ -25,6 +25,7 @@ struct Parameters {
   }
   PetscReal Gamma() const { return gamma.value_or(3); }
   PetscInt Depth() const { return depth.value_or(11); }
+  PetscInt SweepCount() const { return sweeps.value_or(3); }
 };
 
 } // namespace momentum::ardm

@@ -24,6 +24,12 @@ void RefreshRule::Start()
   worthwhile_ = false;
 }
 
+// A step of several sweeps is dearer than a plain one, but not in proportion.
+PetscReal RefreshRule::Cost() const
+{
+  return refreshCost / PetscSqrtReal(static_cast<PetscReal>(sweeps_.Count()));
+}
+
 bool RefreshRule::HasDrifted() const
 {
   return method_.M.Drift() > minimumDrift;
@@ -35,7 +41,7 @@ PetscErrorCode RefreshRule::QueueComparison(Vec scratch)
   bool multiplied = false;
 
   PetscFunctionBegin;
-  compared_ = method_.M.IsAdaptive() && age_ + 1 >= nextComparison_ && HasDrifted() && StepsToGo() > refreshCost;
+  compared_ = method_.M.IsAdaptive() && age_ + 1 >= nextComparison_ && HasDrifted() && StepsToGo() > Cost();
   if (!compared_) PetscFunctionReturn(PETSC_SUCCESS);
   predicted_ = mismatch_ = 1;
   PetscCall(method_.M.MultiplyLagged(it.Y(), scratch, &multiplied));
@@ -64,8 +70,9 @@ void RefreshRule::NoteStep(PetscReal znorm)
   ++age_;
   if (!compared_) return;
   const PetscReal error = mismatch_ < predicted_ ? PetscSqrtReal(mismatch_ / predicted_) : 1;
-  worthwhile_ = error * StepsToGo() > refreshCost;
-  nextComparison_ = age_ + 1 + age_ / 4;
+  const PetscReal saving = error * StepsToGo();
+  worthwhile_ = saving > Cost();
+  nextComparison_ = age_ + 1 + (saving < Cost() / 8 ? age_ : age_ / 4);
 }
 
 } // namespace momentum::ardm

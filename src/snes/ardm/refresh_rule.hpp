@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/accelerated_method.hpp"
+#include "snes/ardm/sweeps.hpp"
 
 namespace momentum::ardm
 {
@@ -12,7 +13,7 @@ namespace momentum::ardm
 class RefreshRule
 {
 public:
-  explicit RefreshRule(AcceleratedMethod &method) : method_(method) {}
+  RefreshRule(AcceleratedMethod &method, const Sweeps &sweeps) : method_(method), sweeps_(sweeps) {}
 
   // M has just been built.
   void Start();
@@ -23,11 +24,15 @@ public:
   bool IsWorthwhile() const { return worthwhile_; }
   // Whether a failed step is reason enough.
   bool HasDrifted() const;
+  // Whether the rate with this Jacobian is known, and leaves more than so many steps to go.
+  bool ExpectsMoreThan(PetscReal steps) const { return age_ >= 2 && StepsToGo() > steps; }
 
 private:
   PetscReal StepsToGo() const;
+  PetscReal Cost() const;
 
   AcceleratedMethod &method_;
+  const Sweeps &sweeps_;
   PetscInt age_ = 0, firstComparison_ = 0, nextComparison_ = 0;
   PetscReal bestAtStart_ = 0;
   // The rate of convergence is taken over the last half or so of the Jacobian's life.

@@ -2,6 +2,7 @@
 
 #include "core/response.hpp"
 #include "snes/ardm/classic.hpp"
+#include "snes/ardm/damped_newton.hpp"
 #include "snes/ardm/refresh_rule.hpp"
 #include "snes/ardm/step_predictor.hpp"
 
@@ -17,13 +18,15 @@ constexpr PetscInt firstScalingReview = 40, initialPatience = 25;
 constexpr int fruitlessRescues = 4;
 // Where J f is nearly orthogonal to f, the best step is too short to learn anything from.
 constexpr PetscReal smallestCosine = 0.3;
+// Sweeps pay once a step changes z by less than this share of its own length, with more than so many steps to go.
+constexpr PetscReal slowMode = 0.1, longSolve = 30;
 
 class Subspace
 {
 public:
   Subspace(AcceleratedMethod &method, const Parameters &parameters, SubspaceWork &work)
       : method_(method), it_(method.it), M_(method.M), pass_(method.it.Pass()), parameters_(parameters), work_(work),
-        history_(work.history), refresh_(method)
+        history_(work.history), refresh_(method, work.sweeps), newton_(method, work)
   {
   }
 
@@ -33,6 +36,7 @@ public:
     history_.Start(static_cast<int>(parameters_.Depth()));
     PetscCall(EnsureLike(it_.X(), work_.offset));
     work_.scaling.Deactivate();
+    PetscCall(work_.sweeps.Start(method_, history_, static_cast<int>(parameters_.SweepCount())));
     reviewNorm_ = it_.FNorm();
     NoteNewPreconditioner();
     while (it_.Running()) {
@@ -42,9 +46,11 @@ public:
       if (moved && history_.Size() > 0) pass_.Combine(history_.D(0), {{-1, it_.Y()}});
       if (it_.Running()) PetscCall(M_.FollowUserLag(&refreshed));
       if (refresh_.IsWorthwhile()) PetscCall(M_.Refresh("the old one mispredicts the residual", &refreshed));
-      if (refreshed) NoteNewPreconditioner();
+      const bool sweep = work_.sweeps.CanBegin() && alongSlowModes_ && refresh_.ExpectsMoreThan(longSolve);
+      if (sweep) work_.sweeps.Begin();
+      if (refreshed || sweep) NoteNewPreconditioner();
       const PetscInt step = it_.Snes()->iter;
-      while (it_.Running() && it_.Snes()->iter == step) PetscCall(TryStep());
+      while (it_.Running() && it_.Snes()->iter == step) PetscCall(newton_.IsActive() ? TryNewtonStep() : TryStep());
     }
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -65,6 +71,7 @@ private:
   {
     DropWindow();
     refresh_.Start();
+    work_.sweeps.NoteNewMatrix();
     needsAlpha_ = true;
   }
 
@@ -77,7 +84,7 @@ private:
       OwnedVec &result = history_.Size() > 0 ? history_.NewestQ() : work_.z;
       PetscCall(pass_.Run());
       if (work_.scaling.IsActive()) PetscCall(work_.scaling.Apply(it_.F(), result));
-      else PetscCall(M_.ApplyInto(it_.F(), result));
+      else PetscCall(work_.sweeps.Apply(method_, it_.F(), result));
       if (history_.Size() > 0) {
         pass_.Combine(work_.z, {{1, result}, {-1, work_.z}});
         std::swap(work_.z, result);
@@ -167,10 +174,13 @@ private:
     bool finite = false, accepted = false;
 
     PetscFunctionBegin;
+    PetscCall(work_.sweeps.Update(method_, history_, work_.z));
     if (needsAlpha_) PetscCall(ChooseFirstAlpha());
     if (!measured_) PetscCall(Measure());
     if (!history_.IsFinite()) {
-      PetscCall(method_.RecoverFromFailedPreconditioner());
+      const bool strayed = !M_.IsStale() && it_.FNorm() > it_.BestNorm();
+      if (strayed && MayUseNewton()) PetscCall(TurnToNewton("the preconditioner failed"));
+      else PetscCall(method_.RecoverFromFailedPreconditioner());
       NoteNewPreconditioner();
       PetscFunctionReturn(PETSC_SUCCESS);
     }
@@ -182,6 +192,7 @@ private:
 
     const int pairs = history_.Size();
     const PetscReal znorm = history_.ZNorm();
+    alongSlowModes_ = pairs > 0 && history_.NewestQNorm() < slowMode * it_.Snes()->ynorm;
     ++trials_;
     PetscCall(Step(&norms, &finite));
     if (finite) PetscCall(Safeguard(norms.f, znorm, &accepted));
@@ -194,21 +205,59 @@ private:
       const char *why = accepted ? "the step is too small" : finite ? "the residual rose" : "the step left the domain";
       if (it_.Running()) PetscCall(Restart(why, true));
     }
-    if (it_.Running()) PetscCall(WatchProgress());
+    if (it_.Running() && !newton_.IsActive()) PetscCall(WatchProgress());
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
   PetscErrorCode Restart(const char *why, bool rejected)
   {
-    bool refreshed = false;
+    bool refreshed = false, inexact = false;
 
     PetscFunctionBegin;
     ++method_.restarts;
     PetscCall(method_.monitor.Print(method_.Object(), "restart: %s", why));
     DropWindow();
-    if (M_.policy == SNES_MOMENTUM_REFRESH_RESTART || (rejected && refresh_.HasDrifted()))
+    if (rejected && !M_.IsStale() && MayUseNewton()) PetscCall(newton_.BlamesPreconditioner(&inexact));
+    if (inexact) PetscCall(TurnToNewton("the preconditioner is too inexact"));
+    else if (M_.policy == SNES_MOMENTUM_REFRESH_RESTART || (rejected && refresh_.HasDrifted()))
       PetscCall(M_.Refresh("restart", &refreshed));
     if (refreshed) NoteNewPreconditioner();
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  PetscErrorCode ReturnToBest()
+  {
+    if (it_.FNorm() > it_.BestNorm()) M_.NoteStep(0); // even a Jacobian that was just assembled is left behind
+    return it_.ReturnToBest();
+  }
+
+  bool MayUseNewton() const { return parameters_.restart && newton_.CanBegin(); }
+
+  PetscErrorCode TurnToNewton(const char *why)
+  {
+    PetscFunctionBegin;
+    PetscCall(method_.monitor.Print(method_.Object(), "%s: damped Newton steps take over", why));
+    PetscCall(ReturnToBest());
+    DropWindow();
+    refresh_.Start();
+    newton_.Begin();
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  PetscErrorCode TryNewtonStep()
+  {
+    bool refreshed = false;
+
+    PetscFunctionBegin;
+    PetscCall(M_.Refresh("a Newton step", &refreshed));
+    if (!it_.Running()) PetscFunctionReturn(PETSC_SUCCESS);
+    if (refreshed) work_.sweeps.NoteNewMatrix();
+    PetscCall(work_.sweeps.Update(method_, history_, work_.z));
+    PetscCall(newton_.TryStep());
+    if (newton_.IsActive()) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(M_.Refresh("the Newton steps are over", &refreshed));
+    NoteNewPreconditioner();
+    stagnation_.Excuse();
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -217,7 +266,8 @@ private:
     PetscFunctionBegin;
     stagnation_.Note(it_.BestNorm());
     if (M_.IsIdentity() && method_.alpha.IsAutomatic() && trials_ >= nextReview_) PetscCall(ReviewScaling());
-    if (it_.Running() && stagnation_.HasStalled(initialPatience << failedRescues_)) PetscCall(Rescue());
+    if (it_.Running() && stagnation_.HasStalled(initialPatience << failedRescues_))
+      PetscCall(MayUseNewton() ? TurnToNewton("no progress") : Rescue());
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -250,12 +300,13 @@ private:
     PetscFunctionBegin;
     failedRescues_ = it_.BestNorm() < 0.9 * rescueNorm_ ? 0 : failedRescues_ + 1;
     rescueNorm_ = it_.BestNorm();
-    PetscCall(it_.ReturnToBest());
+    PetscCall(ReturnToBest());
     if (it_.Running()) PetscCall(it_.Reject(0));
     if (it_.Running() && failedRescues_ >= fruitlessRescues) PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
     if (!it_.Running()) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(method_.monitor.Print(method_.Object(), "no progress: classic extrapolation takes over"));
     PetscCall(M_.Refresh("no progress", &refreshed));
+    work_.sweeps.End();
     const PetscInt steps = (initialPatience + trials_ / 8) << failedRescues_;
     const PetscInt first = it_.Snes()->iter;
     PetscCall(IterateClassic(method_, parameters_, {0.5 * it_.BestNorm(), first + steps}));
@@ -273,9 +324,10 @@ private:
   SubspaceWork &work_;
   History &history_;
   RefreshRule refresh_;
+  DampedNewton newton_;
   StepPredictor predictor_;
   History::Coefficients c_;
-  bool measured_ = false, needsAlpha_ = true, reviewed_ = false;
+  bool measured_ = false, needsAlpha_ = true, reviewed_ = false, alongSlowModes_ = false;
   Stagnation stagnation_;
   PetscInt trials_ = 0, nextReview_ = firstScalingReview;
   PetscReal reviewNorm_ = 0, rescueNorm_ = PETSC_MAX_REAL;

@@ -4,6 +4,7 @@
 #include "snes/ardm/history.hpp"
 #include "snes/ardm/parameters.hpp"
 #include "snes/ardm/row_scaling.hpp"
+#include "snes/ardm/sweeps.hpp"
 
 namespace momentum::ardm
 {
@@ -12,6 +13,7 @@ namespace momentum::ardm
 struct SubspaceWork {
   History history;
   RowScaling scaling;
+  Sweeps sweeps;
   OwnedVec offset; // the current iterate minus the minimiser that the step to it started from
   OwnedVec z;      // M^-1 f at the current iterate, where that is not f itself
 };

@@ -1,0 +1,153 @@
+#include "snes/ardm/sweeps.hpp"
+
+#include "core/noise.hpp"
+
+#include <algorithm>
+#include <complex>
+
+namespace momentum::ardm
+{
+namespace
+{
+
+using Complex = std::complex<double>;
+
+constexpr int ritzCount = 6;
+// The largest Ritz value is an estimate from below.
+constexpr double margin = 1.1;
+// A preconditioner whose Ritz values span less than this ratio leaves sweeps nothing to gain.
+constexpr double weakSpread = 5;
+
+// Of x^n + c[1] x^(n-1) + ... + c[n], by Weierstrass's iteration: PETSc's LAPACK need not be visible to a plugin.
+std::vector<Complex> Roots(const History::Coefficients &c)
+{
+  constexpr int rounds = 50;
+  std::vector<Complex> roots(c.size() - 1, 1);
+  for (size_t i = 1; i < roots.size(); ++i) roots[i] = roots[i - 1] * Complex(0.4, 0.9);
+  for (int round = 0; round < rounds; ++round) {
+    for (Complex &x : roots) {
+      Complex value = 0, slope = 1;
+      for (const PetscReal coefficient : c) value = value * x + static_cast<double>(coefficient);
+      for (const Complex &other : roots) slope *= &other == &x ? 1.0 : x - other;
+      if (slope != 0.0) x -= value / slope;
+    }
+  }
+  return roots;
+}
+
+// Of P^-1 A; none if P failed. The window's least-squares problem for the powers of I - P^-1 A on a noisy vector is
+// that of Arnoldi's method, and needs only one reduction.
+PetscErrorCode FindRitzValues(AcceleratedMethod &method, History &history, Vec z, std::vector<Complex> *values)
+{
+  FusedPass &pass = method.it.Pass();
+  std::array<PetscReal, ritzCount> failures{};
+  History::Coefficients c;
+
+  PetscFunctionBegin;
+  PetscCall(pass.Run());
+  PetscCall(FillWithNoise(z));
+  history.Clear();
+  for (PetscReal &failed : failures) {
+    PetscCall(history.Push(pass, z));
+    PetscCall(MatMult(method.it.Snes()->jacobian_pre, z, method.work));
+    pass.Copy(z, history.Q(0));
+    PetscCall(method.M.ApplyInto(method.work, z));
+    pass.Sanitize(z, &failed);
+    pass.Combine(z, {{-1, z}, {1, history.Q(0)}});
+    history.QueueProducts(pass, z);
+    PetscCall(pass.Run());
+  }
+  PetscCall(pass.Reduce());
+  history.Minimize(0, &c);
+  history.Clear();
+  if (*std::max_element(failures.begin(), failures.end()) == 0) *values = Roots(c);
+  for (Complex &value : *values) value = 1.0 - value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The zeros of the error polynomial 1 - x p(x): Chebyshev's on [top/count^2, top], where it stays below 0.27.
+double Zero(int j, int count, double top)
+{
+  const double bottom = top / (count * count);
+  return bottom + (top - bottom) * (1 - std::cos(static_cast<double>(PETSC_PI) * (j + 0.5) / count)) / 2;
+}
+
+bool IsDamped(Complex eigenvalue, int count, double top)
+{
+  Complex error = 1;
+  for (int j = 0; j < count; ++j) error *= 1.0 - eigenvalue / Zero(j, count, top);
+  return std::abs(error) < 1;
+}
+
+} // namespace
+
+PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const History &history, int count)
+{
+  SNES snes = method.it.Snes();
+  PC pc;
+  PetscBool direct, oneLevel, shell;
+
+  PetscFunctionBegin;
+  count_ = count;
+  state_ = State::Ended;
+  const bool wanted = count > 1 && method.alpha.IsAutomatic() && history.Depth() >= ritzCount;
+  if (!wanted || method.M.GetKind() != Preconditioner::Kind::Linear) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny(AsObject(snes->ksp), &direct, KSPPREONLY, "none", ""));
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &oneLevel, PCILU, PCICC, PCBJACOBI, PCASM, PCJACOBI, PCPBJACOBI,
+                                      PCSOR, ""));
+  PetscCall(PetscObjectTypeCompareAny(AsObject(snes->jacobian_pre), &shell, MATSHELL, MATMFFD, ""));
+  if (direct && oneLevel && !shell) state_ = State::Waiting;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Sweeps::Update(AcceleratedMethod &method, History &history, OwnedVec &z)
+{
+  std::vector<Complex> eigenvalues;
+
+  PetscFunctionBegin;
+  if (state_ != State::Outdated) PetscFunctionReturn(PETSC_SUCCESS);
+  for (OwnedVec *work : {&z, &method.work}) PetscCall(EnsureLike(method.it.X(), *work));
+  PetscCall(FindRitzValues(method, history, z, &eigenvalues));
+  double smallest = 1, largest = 0;
+  for (const Complex eigenvalue : eigenvalues) {
+    smallest = std::min(smallest, std::abs(eigenvalue));
+    largest = std::max(largest, std::abs(eigenvalue));
+  }
+  const double top = margin * largest;
+  const auto isDamped = [&](Complex eigenvalue) { return IsDamped(eigenvalue, count_, top); };
+  if (!(largest > weakSpread * smallest) || !std::all_of(eigenvalues.begin(), eigenvalues.end(), isDamped)) {
+    state_ = State::Unsuited;
+    PetscCall(method.monitor.Print(method.Object(), "one sweep: more would not suit the preconditioner's spectrum"));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  // 1 - x p(x) gains the factor 1 - x/zero when p(x) becomes p(x) + (1 - x p(x))/zero.
+  coefficients_.fill(0);
+  for (int j = 0; j < count_; ++j) {
+    const auto weight = static_cast<PetscReal>(1 / Zero(j, count_, top));
+    for (int power = j; power > 0; --power) coefficients_[power] -= weight * coefficients_[power - 1];
+    coefficients_[0] += weight;
+  }
+  state_ = State::Fitted;
+  PetscCall(
+      method.monitor.Print(method.Object(), "%d sweeps of the preconditioner, for eigenvalues up to %g", count_, top));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Horner's rule, with the leading coefficient applied late so that a single sweep is P alone.
+PetscErrorCode Sweeps::Apply(AcceleratedMethod &method, Vec f, Vec z) const
+{
+  Vec r = method.work;
+
+  PetscFunctionBegin;
+  PetscCall(method.M.ApplyInto(f, z));
+  for (int power = Count() - 2; power >= 0; --power) {
+    PetscCall(MatMult(method.it.Snes()->jacobian_pre, z, r));
+    method.it.Pass().Combine(r, {{power == count_ - 2 ? coefficients_[power + 1] : 1, r}, {coefficients_[power], f}});
+    PetscCall(method.M.ApplyInto(r, z));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum::ardm
