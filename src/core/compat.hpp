@@ -49,6 +49,7 @@ constexpr SNESConvergedReason divergedNotFinite = SNES_DIVERGED_FUNCTION_NANORIN
 #endif
 
 constexpr bool monitorsRunBeforeTest = PETSC_VERSION_LT(3, 20, 0);
+constexpr bool preonlyReduces = PETSC_VERSION_GE(3, 20, 0);
 
 // The second tolerance of a line search bounds the step's length before 3.24, and lambda from then on.
 inline PetscReal LargestLambda(PetscReal limit, PetscReal directionNorm)

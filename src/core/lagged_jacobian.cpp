@@ -28,6 +28,7 @@ PetscErrorCode LaggedJacobian::Assemble(Iteration &it, Assembly *outcome)
   const PetscInt lag = snes_->lagjacobian;
   const bool lagged = lag == -1 || (lag > 1 && (snes_->iter + snes_->jac_iter) % lag != 0);
   bool outsideDomain = false;
+  PC pc;
 
   PetscFunctionBegin;
   PetscCall(it.Pass().Run());
@@ -40,6 +41,10 @@ PetscErrorCode LaggedJacobian::Assemble(Iteration &it, Assembly *outcome)
   Forget();
   if (outsideDomain) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetOperators(snes_->ksp, snes_->jacobian, snes_->jacobian_pre));
+  // Preconditioners that contain others never forget a failure of theirs.
+  PetscCall(KSPGetPC(snes_->ksp, &pc));
+  if (!lagged) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  if (compat::preonlyReduces) PetscCall(shortcut_.Review(snes_->ksp, snes_));
   // Now, because multigrid linearises its coarse levels at whatever the solution vector holds.
   PetscCall(KSPSetUp(snes_->ksp));
   PetscCall(TakeStamps(stamps_));
@@ -83,7 +88,7 @@ PetscErrorCode LaggedJacobian::Solve(Vec b, Vec x, KSPConvergedReason *reason)
   // x holds no approximation to start from, and KSPPREONLY refuses one.
   PetscCall(KSPGetInitialGuessNonzero(snes_->ksp, &usesGuess));
   PetscCall(KSPSetInitialGuessNonzero(snes_->ksp, PETSC_FALSE));
-  PetscCall(KSPSolve(snes_->ksp, b, x));
+  PetscCall(shortcut_.Solve(snes_->ksp, b, x));
   PetscCall(KSPSetInitialGuessNonzero(snes_->ksp, usesGuess));
   PetscCall(KSPGetIterationNumber(snes_->ksp, &iterations));
   snes_->linear_its += iterations;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/iteration.hpp"
+#include "core/preonly_shortcut.hpp"
 
 namespace momentum
 {
@@ -44,6 +45,7 @@ private:
 
   SNES snes_;
   Stamp stamps_[2];
+  PreOnlyShortcut shortcut_;
 };
 
 } // namespace momentum

@@ -1,7 +1,5 @@
 #include "core/preconditioner.hpp"
 
-#include <algorithm>
-#include <limits>
 #include <petscdm.h>
 
 namespace momentum
@@ -21,19 +19,6 @@ PetscErrorCode UseDifferencedJacobian(SNES snes)
   PetscFunctionBegin;
   PetscCall(MatCreateSNESMF(snes, J.Out()));
   PetscCall(SNESSetJacobian(snes, J, J, MatMFFDComputeJacobian, nullptr));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FillLocallyWithInfinity(Vec v)
-{
-  PetscInt n;
-  PetscScalar *entries;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(v, &n));
-  PetscCall(VecGetArray(v, &entries));
-  std::fill_n(entries, n, std::numeric_limits<PetscReal>::infinity());
-  PetscCall(VecRestoreArray(v, &entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

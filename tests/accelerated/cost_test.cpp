@@ -63,8 +63,7 @@ TEST_P(Cost, StaysWithinItsBudget)
   if (std::string(GetParam().options).find("none") != std::string::npos) {
     EXPECT_EQ(samples[last].allocations, samples[first].allocations);
   }
-  // A debugging build adds reductions of its own.
-  if (Ranks() > 1 && !PetscDefined(USE_DEBUG)) {
+  if (ReductionsAreCounted()) {
     EXPECT_EQ(samples[last].reductions - samples[first].reductions, (last - first) * GetParam().reductionsPerStep);
   }
 }

@@ -186,7 +186,10 @@ TEST(SafeCP, MonitorsSeeEachTrial)
   };
   OK(SNESLineSearchMonitorSet(line.Search(), count, &calls, nullptr));
   const std::string text = ViewerOutput([&](PetscViewer viewer) {
+    const PetscInt references = AsObject(viewer)->refct;
     OK(SNESLineSearchSetDefaultMonitor(line.Search(), viewer));
+    // Newer versions of PETSc take over the caller's reference.
+    if (AsObject(viewer)->refct == references) OK(PetscObjectReference(AsObject(viewer)));
     line.Apply();
     OK(SNESLineSearchSetDefaultMonitor(line.Search(), nullptr));
   });

@@ -55,6 +55,15 @@ std::string ViewerOutput(const std::function<void(PetscViewer)> &write)
   return text;
 }
 
+// A debugging build adds reductions of its own, and PETSc's counter misses those of an MPI with large counts.
+bool ReductionsAreCounted()
+{
+  const PetscLogDouble before = petsc_allreduce_ct;
+  int flag = 0;
+  OK(compat::Allreduce(&flag, 1, MPI_INT, MPI_SUM, PETSC_COMM_WORLD));
+  return petsc_allreduce_ct > before && Ranks() > 1 && !PetscDefined(USE_DEBUG);
+}
+
 int Rank()
 {
   int rank;

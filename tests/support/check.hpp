@@ -39,6 +39,9 @@ std::string ErrorMessage(const std::function<PetscErrorCode()> &call);
 // What `write` prints to an ASCII viewer, on every rank.
 std::string ViewerOutput(const std::function<void(PetscViewer)> &write);
 
+// Whether petsc_allreduce_ct shows the solvers' reductions and no others. Collective.
+bool ReductionsAreCounted();
+
 int Rank();
 int Ranks();
 

@@ -19,15 +19,6 @@ int Reductions(System &system, PetscInt iterations)
   return static_cast<int>(petsc_allreduce_ct - before);
 }
 
-bool ReductionsAreCounted()
-{
-  // PETSc's counter misses the reductions of an MPI with large counts.
-  const PetscLogDouble before = petsc_allreduce_ct;
-  int flag = 0;
-  OK(compat::Allreduce(&flag, 1, MPI_INT, MPI_SUM, PETSC_COMM_WORLD));
-  return petsc_allreduce_ct > before && Ranks() > 1 && !PetscDefined(USE_DEBUG);
-}
-
 TEST(Cost, FixedWithoutANormMakesNoReduction)
 {
   if (!ReductionsAreCounted()) GTEST_SKIP();

@@ -2,10 +2,7 @@
 
 #include "core/collective.hpp"
 
-#include <algorithm>
-#include <limits>
 #include <petsc/private/kspimpl.h>
-#include <petsc/private/pcimpl.h>
 
 namespace momentum::uzawa
 {
@@ -45,15 +42,10 @@ PetscErrorCode HasFailed(KSP solver, bool *failed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-bool IsPreOnly(KSP solver)
-{
-  return IsOneOf(TypeOf(solver), {KSPPREONLY, "none"});
-}
-
 bool IsLinear(KSP solver)
 {
   if (IsOneOf(TypeOf(solver->pc), {PCKSP})) return false;
-  return IsPreOnly(solver) ||
+  return IsOneOf(TypeOf(solver), {KSPPREONLY, "none"}) ||
          (IsOneOf(TypeOf(solver), {KSPRICHARDSON, KSPCHEBYSHEV}) && solver->normtype == KSP_NORM_NONE);
 }
 
@@ -94,15 +86,12 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
 {
   PetscFunctionBegin;
   *reason = KSP_CONVERGED_ITERATING;
-  watched_ = false;
   for (KSP solver : {blocks.Q1, blocks.Q2}) {
     Vec x = solver == blocks.Q1 ? z.u : z.p, y = solver == blocks.Q1 ? w.u : w.p;
     Mat P;
-    PC pc;
-    bool stored, failed, watched;
+    bool stored, failed;
     PetscReal norm = 0;
-    PetscCall(HasAnyOption(AsObject(solver), {"ksp_view", "ksp_view_", "ksp_converged_"}, &watched));
-    watched_ |= watched;
+    PetscCall(ShortcutFor(solver).Review(solver));
     // Multigrid set-ups raise errors on NaN.
     PetscCall(KSPGetOperators(solver, nullptr, &P));
     PetscCall(HasEntries(P, &stored));
@@ -115,9 +104,6 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
       *reason = KSP_DIVERGED_NANORINF;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
-    // Block preconditioners remember a failure on a matrix that has changed since.
-    PetscCall(KSPGetPC(solver, &pc));
-    if (pc->matstate != AsObject(P)->state) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
     PetscCall(KSPSetUp(solver));
     PetscCall(KSPSetUpOnBlocks(solver));
     PetscCall(HasFailed(solver, &failed));
@@ -196,30 +182,18 @@ PetscErrorCode BlockSystem::MultiplyA10(Vec u, Vec p)
 
 PetscErrorCode BlockSystem::Solve(KSP solver, PetscLogEvent event, Vec b, Vec x)
 {
-  KSPConvergedReason reason = KSP_CONVERGED_ITS;
+  KSPConvergedReason reason;
   bool failed;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(event, solver, b, x, nullptr));
-  // Newer versions of KSPPREONLY make a reduction in every solve, so its PC is applied directly where nobody watches.
-  if (IsPreOnly(solver) && !watched_ && solver->numbermonitors == 0 && !solver->dscale) {
-    PetscCall(KSP_PCApply(solver, b, x));
-    ++solver->totalits;
-  } else {
-    if (!solver->guess_zero) PetscCall(VecZeroEntries(x));
-    PetscCall(KSPSolve(solver, b, x));
-    PetscCall(KSPGetConvergedReason(solver, &reason));
-  }
+  if (!solver->guess_zero) PetscCall(VecZeroEntries(x));
+  PetscCall(ShortcutFor(solver).Solve(solver, b, x));
+  PetscCall(KSPGetConvergedReason(solver, &reason));
   PetscCall(HasFailed(solver, &failed));
-  // Perhaps only this rank knows. Inf carries the news to the next reduction.
   if (failed || (reason < 0 && reason != KSP_DIVERGED_ITS)) {
-    PetscScalar *values;
-    PetscInt n;
     solveFailed_ = true;
-    PetscCall(VecGetLocalSize(x, &n));
-    PetscCall(VecGetArray(x, &values));
-    std::fill_n(values, n, std::numeric_limits<PetscReal>::infinity());
-    PetscCall(VecRestoreArray(x, &values));
+    PetscCall(FillLocallyWithInfinity(x));
   }
   PetscCall(PetscLogEventEnd(event, solver, b, x, nullptr));
   PetscFunctionReturn(PETSC_SUCCESS);

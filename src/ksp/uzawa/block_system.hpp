@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/fused_pass.hpp"
+#include "core/preonly_shortcut.hpp"
 #include "ksp/uzawa/field_split.hpp"
 
 namespace momentum::uzawa
@@ -59,6 +60,7 @@ public:
   OwnedVec input, image; // laid out as X
 
 private:
+  PreOnlyShortcut &ShortcutFor(KSP solver) { return shortcuts_[solver == blocks.Q1 ? 0 : 1]; }
   using OwnedScatter = Handle<VecScatter, VecScatterDestroy>;
 
   PetscErrorCode Solve(KSP solver, PetscLogEvent event, Vec b, Vec x);
@@ -66,7 +68,7 @@ private:
   OwnedScatter toPrimal_, toConstraint_;
   OwnedIS primalRows_;
   bool solveFailed_ = false;
-  bool watched_ = false; // an option asks an inner solver for a report
+  PreOnlyShortcut shortcuts_[2];
 };
 
 } // namespace momentum::uzawa

@@ -1,5 +1,6 @@
 #include "ksp/uzawa/field_split.hpp"
 
+#include "core/given_options.hpp"
 #include "core/noise.hpp"
 #include "ksp/uzawa/inner_solvers.hpp"
 

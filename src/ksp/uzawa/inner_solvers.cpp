@@ -1,5 +1,6 @@
 #include "ksp/uzawa/inner_solvers.hpp"
 
+#include "core/given_options.hpp"
 #include "ksp/uzawa/objects.hpp"
 
 #include <algorithm>
@@ -55,14 +56,14 @@ PetscErrorCode Characterize(Mat A, Character *character)
 }
 
 // Many settings have no setter. They come from a database of their own, to leave the user's as it is.
-PetscErrorCode ApplySettings(PC pc, const char *settings)
+PetscErrorCode ApplySettings(PC pc, std::initializer_list<const char *> settings)
 {
   Handle<PetscOptions, PetscOptionsDestroy> database;
   PetscOptions users = AsObject(pc)->options;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsCreate(database.Out()));
-  PetscCall(PetscOptionsInsertString(database, settings));
+  for (const char *options : settings) PetscCall(PetscOptionsInsertString(database, options));
   char *prefix = std::exchange(AsObject(pc)->prefix, nullptr);
   PetscCall(PetscObjectSetOptions(AsObject(pc), database));
   const PetscErrorCode status = PCSetFromOptions(pc);
@@ -82,11 +83,18 @@ constexpr char leanBoomerAMG[] = "-pc_type hypre -pc_hypre_type boomeramg "
                                  "-pc_hypre_boomeramg_relax_type_down l1-Gauss-Seidel "
                                  "-pc_hypre_boomeramg_relax_type_up backward-l1-Gauss-Seidel";
 
-PetscErrorCode UseMultigrid(PC pc)
+// A mass matrix may get no coarse level, and then only the smoother for the way down.
+constexpr char symmetricSmoother[] = "-pc_hypre_boomeramg_relax_type_down l1scaled-SOR/Jacobi "
+                                     "-pc_hypre_boomeramg_relax_type_up l1scaled-SOR/Jacobi";
+// S is singular where the pressure has a free constant, and elimination would amplify rounding along it.
+constexpr char smoothedCoarseLevel[] = "-pc_hypre_boomeramg_relax_type_coarse l1scaled-SOR/Jacobi "
+                                       "-pc_hypre_boomeramg_grid_sweeps_coarse 4";
+
+PetscErrorCode UseMultigrid(PC pc, const char *moreForBoomerAMG)
 {
   PetscFunctionBegin;
   if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX)) {
-    PetscCall(ApplySettings(pc, leanBoomerAMG));
+    PetscCall(ApplySettings(pc, {leanBoomerAMG, moreForBoomerAMG}));
   } else {
     PetscCall(PCSetType(pc, PCGAMG));
     // GAMG would take its vectors from the split's DM, and one made from some fields of a DMDA has none to give.
@@ -122,7 +130,7 @@ PetscErrorCode ChoosePrimalPC(PC pc, Character A00)
   PetscFunctionBegin;
   if (A00 == Character::Opaque) PetscFunctionReturn(PETSC_SUCCESS);
   if (A00 == Character::Singular) PetscCall(PCSetType(pc, PCJACOBI));
-  else PetscCall(UseMultigrid(pc));
+  else PetscCall(UseMultigrid(pc, A00 == Character::Mass ? symmetricSmoother : ""));
   PetscCall(PCSetFromOptions(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,7 +147,7 @@ PetscErrorCode ChooseSchurPC(PC pc, Character A00)
   PetscCall(Characterize(matrix, &Q2));
   if (IsOneOf(TypeOf(matrix), {MATSCHURCOMPLEMENT})) PetscCall(PCSetType(pc, PCNONE));
   else if (Q2 == Character::Opaque) PetscFunctionReturn(PETSC_SUCCESS);
-  else if (Q2 != Character::Singular && A00 == Character::Mass) PetscCall(UseMultigrid(pc));
+  else if (Q2 != Character::Singular && A00 == Character::Mass) PetscCall(UseMultigrid(pc, smoothedCoarseLevel));
   else if (Q2 == Character::Mass) PetscCall(PCSetType(pc, PCSOR));
   else PetscCall(PCSetType(pc, PCJACOBI));
   PetscCall(PCSetFromOptions(pc));

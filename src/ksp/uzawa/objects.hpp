@@ -28,10 +28,6 @@ struct Stamp {
   bool operator!=(const Stamp &other) const { return !(*this == other); }
 };
 
-// Whether the database has any of the options under the object's prefix. A name that ends in _ stands for all that
-// begin with it.
-PetscErrorCode HasAnyOption(PetscObject object, std::initializer_list<const char *> names, bool *found);
-
 // Whether a matrix stores entries, as opposed to only acting on vectors.
 PetscErrorCode HasEntries(Mat A, bool *stored);
 

@@ -25,6 +25,12 @@ PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
   PetscCall(solver.settings.Check(CommOf(ksp)));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(solver.fieldSplit.Update(pc, HasClosedForm(solver.settings.type), blocks));
+  // Block preconditioners remember a failure on a matrix that has changed since. Newer versions of PETSc set them up
+  // before the solve, which would be too late to tell.
+  for (KSP inner : {blocks->Q1, blocks->Q2}) {
+    PetscCall(KSPGetPC(inner, &pc));
+    if (pc->matstate != AsObject(pc->pmat)->state) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

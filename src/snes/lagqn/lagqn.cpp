@@ -138,12 +138,8 @@ PetscErrorCode LagQN::Attempt(const char *refreshCause, Outcome *outcome)
 PetscErrorCode LagQN::Refresh(const char *cause, Outcome *outcome)
 {
   LaggedJacobian::Assembly assembly = LaggedJacobian::Assembly::Done;
-  PC pc;
 
   PetscFunctionBegin;
-  // Preconditioners that contain others never forget a failure of theirs.
-  PetscCall(KSPGetPC(snes_->ksp, &pc));
-  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   const PetscInt residuals = snes_->nfuncs;
   PetscCall(PetscLogEventBegin(refreshEvent, snes_, 0, 0, 0));
   PetscCall(jacobian_.Assemble(it_, &assembly));
