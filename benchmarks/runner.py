@@ -19,8 +19,8 @@ from .store import Contest, Run, Store
 
 ROOT = Path(__file__).resolve().parent.parent
 INACCURATE = "inaccurate"
-SHORT_RUN = 0.15  # seconds; cases that take every solver longer are steady enough to be timed once
-CONTENDER = 1.3  # a peer within this factor of the best one may be the best but for noise
+SHORT_RUN = 1.5  # seconds; cases that take every solver longer are steady enough to be timed once
+CONTENDER = 1.5  # a peer within this factor of the best one may be the best but for noise
 SHORTLIST_LENGTH = 3
 
 # One thread per rank; for Open MPI, leave to run as root and on few cores, and no pause when a run is cut off.
