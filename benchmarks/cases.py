@@ -256,7 +256,7 @@ def refinement_cases() -> Iterator[Case]:
 def growth_cases() -> Iterator[Case]:
     """Our methods alone, at sizes beyond the fast caches, where the cost of an iteration should grow linearly."""
     steps = "-par 6 -pc_type none -snes_max_it 40 -snes_convergence_test skip"
-    for size, points, finest, elements in (("base", 316, 9, 64), ("large", 1000, 26, 202)):
+    for size, points, finest, elements in (("base", 316, 9, 182), ("large", 1000, 26, 577)):
         for solver in (ARDM, CLASSIC, NESTEROV):
             yield Case("growth", solver.name.replace(" ", "-"), "tutorials/snes/ex5", f"{grid(points, points)} {steps}",
                        (replace(solver, role=OURS),), size, residual="none")
