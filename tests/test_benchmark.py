@@ -85,16 +85,16 @@ def test_a_claim_above_the_tolerance_is_a_failure(race):
 
 
 def test_short_cases_are_repeated_on_both_sides_and_long_ones_on_neither(race):
-    assert [entry.result.runs for entry in race([0.1, 0.2, 0.29]).runs] == [3, 3, 1]
-    assert [entry.result.runs for entry in race([1, 2, 2]).runs] == [1, 1, 1]
+    assert [entry.result.runs for entry in race([1, 1.8, 2.9]).runs] == [3, 3, 1]
+    assert [entry.result.runs for entry in race([2, 4, 4]).runs] == [1, 1, 1]
 
 
 def test_saved_peers_are_reused_unless_their_cut_now_hides_the_winner(race):
-    race([1, 2, 5])
-    race([1, 2, 5], reuse=True)
+    race([2, 4, 10])
+    race([2, 4, 10], reuse=True)
     assert race.calls == [cases.ARDM.options]
-    race([1, FAILS, 5])
-    assert targets.time_ratio(race([10, FAILS, 5], reuse=True)) == targets.Ratio(2)
+    race([2, FAILS, 10])
+    assert targets.time_ratio(race([20, FAILS, 10], reuse=True)) == targets.Ratio(2)
     assert race.calls == [cases.ARDM.options, "-b"]
 
 
