@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from harness import BUILD_NAME, ROOT, built, run
+from petsc_build import petsc_has
 
 sys.path[:0] = [str(ROOT), str(ROOT / "src/compare")]
 
@@ -139,8 +140,9 @@ def test_bandwidth_benchmark_times_every_method():
     done = run([built("benchmarks/bandwidth"), "-n", "20000"], ranks=2)
     rows = [json.loads(line) for line in done.stdout.splitlines()]
     assert {row["method"] for row in rows} == {"ardm classic", "ardm subspace", "nesterov"}
+    vector_bytes = 20000 * (16 if petsc_has("USE_COMPLEX") else 8)
     for row in rows:
-        assert row["ratio"] == pytest.approx(row["seconds_per_step"] * row["triad"] / (8 * 20000 * row["streams"]),
+        assert row["ratio"] == pytest.approx(row["seconds_per_step"] * row["triad"] / (vector_bytes * row["streams"]),
                                              rel=0.01, abs=0.001)
 
 

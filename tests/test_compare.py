@@ -135,8 +135,10 @@ def test_a_process_that_detached_itself_is_ended(tmp_path):
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_keeps_the_finished_rows_and_leaves_nothing_behind(tmp_path, interruption):
     script = f'case "$PETSC_OPTIONS" in *-wait*) touch {tmp_path}/waiting; sleep 60;; *) exec "$0";; esac'
+    # A shell's background job ignores SIGINT, and so would the tool.
     process = subprocess.Popen([tool(), *NEWTON, "--candidate", "-wait", "--", "sh", "-c", script, *application()],
-                               env=ENVIRONMENT, text=True, stdout=subprocess.PIPE)
+                               env=ENVIRONMENT, text=True, stdout=subprocess.PIPE,
+                               preexec_fn=lambda: signal.signal(interruption, signal.SIG_DFL))
     while not (tmp_path / "waiting").exists() and process.poll() is None:
         time.sleep(0.02)
     process.send_signal(interruption)

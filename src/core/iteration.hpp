@@ -88,6 +88,8 @@ public:
   // Brings the application back to X() if its last residual evaluation was elsewhere, for the sake of Jacobian
   // routines that use what the residual routine left behind. X() must be the current iterate.
   PetscErrorCode SynchronizeApplication();
+  // Another solver has called the application, at points of its own.
+  void NoteForeignEvaluations() { applicationAtX_ = false; }
 
 private:
   PetscErrorCode Start();

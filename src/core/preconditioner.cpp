@@ -129,6 +129,7 @@ PetscErrorCode Preconditioner::ApplyInto(Vec f, Vec z)
   } else {
     SNESConvergedReason reason;
     PetscCall(SNESApplyNPC(snes, it_.X(), f, z));
+    it_.NoteForeignEvaluations();
     PetscCall(SNESGetConvergedReason(snes->npc, &reason));
     failed = reason < 0 && reason != SNES_DIVERGED_MAX_IT;
   }

@@ -1,5 +1,7 @@
-// What subspace extrapolation does about a preconditioner that is weak, or too inexact to step with.
+// What subspace extrapolation does about a preconditioner that is weak, too inexact to step with, or fails.
 #include "accelerated/chain.hpp"
+
+#include <limits>
 
 namespace momentum::test
 {
@@ -128,6 +130,25 @@ TEST(DampedNewton, IsNotCalledForAnExactPreconditioner)
   const Outcome outcome = SolveAndCheck({200, 2, 1, 1, 5}, "-pc_type redundant");
   EXPECT_TRUE(outcome.Shows("the residual rose"));
   EXPECT_FALSE(outcome.Shows("too inexact"));
+}
+
+TEST(NonlinearPreconditioner, AFailureAtOnePointTakesThatStepBack)
+{
+  static int calls;
+  calls = 0;
+  ChainSolver solver({60, 4, 1, 1, 50}, "-snes_type ardm -npc_snes_type shell -snes_npc_side left");
+  SNES inner;
+  OK(SNESGetNPC(solver.snes, &inner));
+  OK(SNESShellSetSolve(inner, [](SNES snes, Vec u) -> PetscErrorCode {
+    OwnedVec f;
+    OK(VecDuplicate(u, f.Out()));
+    OK(SNESComputeFunction(snes, u, f));
+    OK(VecAXPY(u, ++calls == 5 ? std::numeric_limits<PetscReal>::infinity() : -0.2, f));
+    return PETSC_SUCCESS;
+  }));
+  const Outcome outcome = SolveAndCheck(solver);
+  EXPECT_TRUE(outcome.Shows("the step left the domain"));
+  EXPECT_LE(calls, 30);
 }
 
 } // namespace

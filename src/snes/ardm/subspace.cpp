@@ -156,10 +156,23 @@ private:
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
+  bool NeedsNonlinearPreconditionerAt(PetscReal fnorm) const
+  {
+    SNES snes = it_.Snes();
+    return M_.GetKind() == Preconditioner::Kind::Nonlinear && fnorm > PetscMax(snes->abstol, snes->ttol) &&
+           snes->iter + 1 < snes->max_its;
+  }
+
   PetscErrorCode Safeguard(PetscReal fnorm, PetscReal startZNorm, bool *accepted)
   {
     PetscFunctionBegin;
     *accepted = !parameters_.restart || fnorm < PetscMin(stepRise * it_.FNorm(), totalRise * it_.BestNorm());
+    if (*accepted && NeedsNonlinearPreconditionerAt(fnorm)) {
+      // It can fail at one point and not at another, which is only mended while the step can be taken back.
+      PetscCall(Measure());
+      *accepted = history_.IsFinite();
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
     if (*accepted || M_.IsIdentity() || !(fnorm < preconditionedRise * it_.BestNorm()))
       PetscFunctionReturn(PETSC_SUCCESS);
     // A step that removes most of the error can still raise the residual.
@@ -202,7 +215,8 @@ private:
     } else {
       PetscCall(it_.Reject(norms.y));
       if (pairs == 0 && !accepted) predictor_.Shorten();
-      const char *why = accepted ? "the step is too small" : finite ? "the residual rose" : "the step left the domain";
+      const bool inside = finite && history_.IsFinite();
+      const char *why = accepted ? "the step is too small" : inside ? "the residual rose" : "the step left the domain";
       if (it_.Running()) PetscCall(Restart(why, true));
     }
     if (it_.Running() && !newton_.IsActive()) PetscCall(WatchProgress());
