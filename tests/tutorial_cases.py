@@ -86,8 +86,9 @@ NESTED = [
          "-sub_1_pc_type mg", limits=MOMENTUM_MAY_FAIL),
     Case("snes/ex15", "under-ngmres", f"{P_LAPLACIAN} -p 6 -lambda 0 -jtype NEWTON -snes_type ngmres "
          "-npc_snes_type SOLVER"),
-    Case("snes/ex15", "left-preconditioned", f"{P_LAPLACIAN} -p 1.3 -lambda 1 -npc_snes_type ngs -snes_npc_side left "
-         "-pc_type none", limits={"lagqn": Refused("left nonlinear preconditioning"), "ardm": MAY_FAIL}),
+    # With the tutorial's own -p 1.3 -lambda 1 there are several roots, and rounding decides which one ardm finds.
+    Case("snes/ex15", "left-preconditioned", f"{P_LAPLACIAN} -p 3 -lambda 1 -npc_snes_type ngs -snes_npc_side left "
+         "-pc_type none", limits={"lagqn": Refused("left nonlinear preconditioning")}),
     Case("snes/ex5", "nasm", "-da_refine 2 -da_overlap 3 -snes_type nasm -snes_nasm_type restrict "
          "-sub_snes_type SOLVER", 2),
 ]
