@@ -44,6 +44,7 @@ TAYLOR_HOOD = f"{QUADS} -vel_petscspace_degree 2 -pres_petscspace_degree 1"
 SCHUR = ("-ksp_rtol 1e-9 -pc_use_amat -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type full"
          " -fieldsplit_velocity_pc_type lu -fieldsplit_pressure_ksp_rtol 1e-10 -fieldsplit_pressure_pc_type jacobi")
 P_LAPLACIAN = "-da_grid_x 20 -da_grid_y 20"
+LEFT_NGS = "-lambda 1 -npc_snes_type ngs -snes_npc_side left -pc_type none"
 MOMENTUM_MAY_FAIL = {"ardm": MAY_FAIL, "nesterov": MAY_FAIL}
 
 STEADY = [
@@ -86,9 +87,10 @@ NESTED = [
          "-sub_1_pc_type mg", limits=MOMENTUM_MAY_FAIL),
     Case("snes/ex15", "under-ngmres", f"{P_LAPLACIAN} -p 6 -lambda 0 -jtype NEWTON -snes_type ngmres "
          "-npc_snes_type SOLVER"),
-    # With the tutorial's own -p 1.3 -lambda 1 there are several roots, and rounding decides which one ardm finds.
-    Case("snes/ex15", "left-preconditioned", f"{P_LAPLACIAN} -p 3 -lambda 1 -npc_snes_type ngs -snes_npc_side left "
-         "-pc_type none", limits={"lagqn": Refused("left nonlinear preconditioning")}),
+    Case("snes/ex15", "left-preconditioned", f"{P_LAPLACIAN} -p 1.3 {LEFT_NGS}", solvers=("lagqn", "nesterov"),
+         limits={"lagqn": Refused("left nonlinear preconditioning")}),
+    # That one has several roots, and rounding decides which of them ardm finds.
+    Case("snes/ex15", "left-preconditioned-p3", f"{P_LAPLACIAN} -p 3 {LEFT_NGS}", solvers=("ardm", "nesterov")),
     Case("snes/ex5", "nasm", "-da_refine 2 -da_overlap 3 -snes_type nasm -snes_nasm_type restrict "
          "-sub_snes_type SOLVER", 2),
 ]

@@ -45,7 +45,7 @@ PetscErrorCode Preconditioner::SetUp()
   SNES snes = it_.Snes();
   KSP ksp;
   PC pc;
-  PetscBool direct, none, shell;
+  PetscBool none, shell;
   bool hasJacobian = false;
 
   PetscFunctionBegin;
@@ -55,7 +55,7 @@ PetscErrorCode Preconditioner::SetUp()
   }
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(ksp), &direct, KSPPREONLY, "none", ""));
+  const bool direct = IsPreOnly(ksp);
   PetscCall(PetscObjectTypeCompare(AsObject(pc), PCNONE, &none));
   PetscCall(PetscObjectTypeCompare(AsObject(pc), PCSHELL, &shell));
   PetscCall(HasJacobian(&hasJacobian));

@@ -7,9 +7,17 @@
 #include <limits>
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
+#include <string_view>
 
 namespace momentum
 {
+
+bool IsPreOnly(KSP ksp)
+{
+  const char *name = AsObject(ksp)->type_name;
+  const std::string_view type = name ? name : "";
+  return type == KSPPREONLY || type == "none";
+}
 
 PetscErrorCode PreOnlyShortcut::Review(KSP ksp, SNES owner)
 {
@@ -24,13 +32,11 @@ PetscErrorCode PreOnlyShortcut::Review(KSP ksp, SNES owner)
 
 PetscErrorCode PreOnlyShortcut::Applies(KSP ksp, bool *applies) const
 {
-  PetscBool preonly;
   MatNullSpace leftNullSpace;
 
   PetscFunctionBegin;
   *applies = false;
-  PetscCall(PetscObjectTypeCompareAny(AsObject(ksp), &preonly, KSPPREONLY, "none", ""));
-  if (!allowed_ || !preonly || ksp->setupstage != KSP_SETUP_NEWRHS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!allowed_ || !IsPreOnly(ksp) || ksp->setupstage != KSP_SETUP_NEWRHS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetTransposeNullSpace(ksp->pc->pmat, &leftNullSpace));
   const auto isForeign = [this](auto hook, void *context) { return hook && (!owner_ || context != owner_); };
   const bool hooked = ksp->numbermonitors > 0 || ksp->numberreasonviews > 0 || isForeign(ksp->presolve, ksp->prectx) ||

@@ -5,6 +5,9 @@
 namespace momentum
 {
 
+// Whether the KSP applies its PC once and does nothing else.
+bool IsPreOnly(KSP ksp);
+
 // KSPSolve() without the reduction that KSPPREONLY makes from PETSc 3.20 on, to share the news of a failure. Where
 // nothing would notice the difference the PC is applied directly, and a failure shows on the ranks that saw it: in the
 // KSP's reason, and as Inf in x.

@@ -84,8 +84,11 @@ TEST(Blocks, ATunedFieldSplitLineKeepsItsMeaning)
   const std::string tuned =
       exactQ1 + "-pc_type fieldsplit -pc_fieldsplit_detect_saddle_point -pc_fieldsplit_schur_fact_type upper "
                 "-fieldsplit_0_ksp_type preonly -pc_fieldsplit_schur_precondition ";
+  PetscInt minorVersion;
+  OK(PetscGetVersionNumber(nullptr, &minorVersion, nullptr, nullptr));
   for (const std::string pre : {"selfp", "full", "self"}) {
-    if (pre == "full" && Ranks() >= 3) continue; // PETSc 3.25 crashes forming S where a rank owns nothing
+    // PETSc 3.25 crashes forming S where a rank owns nothing.
+    if (pre == "full" && Ranks() >= 3 && minorVersion >= 25) continue;
     System system(Reference(6));
     system.ExpectSolved(tuned + pre + (pre == "self" ? "" : " -fieldsplit_1_pc_type jacobi"), 25);
     EXPECT_TRUE(system.ViewHas("Q2 is built from the PC's"));

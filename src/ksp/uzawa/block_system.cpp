@@ -45,7 +45,7 @@ PetscErrorCode HasFailed(KSP solver, bool *failed)
 bool IsLinear(KSP solver)
 {
   if (IsOneOf(TypeOf(solver->pc), {PCKSP})) return false;
-  return IsOneOf(TypeOf(solver), {KSPPREONLY, "none"}) ||
+  return IsPreOnly(solver) ||
          (IsOneOf(TypeOf(solver), {KSPRICHARDSON, KSPCHEBYSHEV}) && solver->normtype == KSP_NORM_NONE);
 }
 

@@ -59,9 +59,9 @@ PetscErrorCode DampedNewton::SolveLinearised(PetscReal *gain)
     if (!(next < (1 - PETSC_SQRT_MACHINE_EPSILON) * remainder)) break;
     remainder = next;
     pass.Combine(d, {{1, d}});
-    for (int age = 0; age < history.Size(); ++age) pass.AddTerm(c[age + 1], history.D(age));
+    history.AddSteps(pass, c);
     pass.Combine(r, {{1, r}});
-    for (int age = 0; age < history.Size(); ++age) pass.AddTerm(c[age + 1], history.Q(age));
+    history.AddChanges(pass, 1, c);
   }
   history.Clear();
   *gain = 1 - remainder;

@@ -96,6 +96,16 @@ void History::Minimize(int skipped, Coefficients *c)
   }
 }
 
+void History::AddSteps(FusedPass &pass, const Coefficients &c) const
+{
+  for (int age = 0; age < size_; ++age) pass.AddTerm(c[age + 1], D(age));
+}
+
+void History::AddChanges(FusedPass &pass, PetscReal factor, const Coefficients &c) const
+{
+  for (int age = 0; age < size_; ++age) pass.AddTerm(factor * c[age + 1], Q(age));
+}
+
 PetscReal History::Dot(const Coefficients &a, const Coefficients &b) const
 {
   PetscReal sum = a[0] * b[0] * zz_;

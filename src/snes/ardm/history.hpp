@@ -38,6 +38,9 @@ public:
 
   // The smallest residual that the linear model offers without the newest `skipped` iterates.
   void Minimize(int skipped, Coefficients *c);
+  // These add D c and factor Q c to the Combine() queued last.
+  void AddSteps(FusedPass &pass, const Coefficients &c) const;
+  void AddChanges(FusedPass &pass, PetscReal factor, const Coefficients &c) const;
   PetscReal Dot(const Coefficients &a, const Coefficients &b) const;
 
 private:

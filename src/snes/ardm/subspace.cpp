@@ -134,9 +134,9 @@ private:
     PetscFunctionBegin;
     it_.Save();
     pass_.Combine(y, {});
-    for (int age = 0; age < history_.Size(); ++age) pass_.AddTerm(c_[age + 1], history_.D(age));
+    history_.AddSteps(pass_, c_);
     pass_.Combine(offset, {{beta, offset}, {beta, y}, {-alpha, Z()}});
-    for (int age = 0; age < history_.Size(); ++age) pass_.AddTerm(-alpha * c_[age + 1], history_.Q(age));
+    history_.AddChanges(pass_, -alpha, c_);
     pass_.Combine(u, {{1, u}, {1, y}, {1, offset}});
     pass_.Sanitize(u, &overflow);
     pass_.Combine(y, {{1, it_.SavedX()}, {-1, u}});

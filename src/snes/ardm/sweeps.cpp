@@ -85,7 +85,7 @@ PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const History &history, 
 {
   SNES snes = method.it.Snes();
   PC pc;
-  PetscBool direct, oneLevel, shell;
+  PetscBool oneLevel, shell;
 
   PetscFunctionBegin;
   count_ = count;
@@ -93,11 +93,10 @@ PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const History &history, 
   const bool wanted = count > 1 && method.alpha.IsAutomatic() && history.Depth() >= ritzCount;
   if (!wanted || method.M.GetKind() != Preconditioner::Kind::Linear) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(snes->ksp), &direct, KSPPREONLY, "none", ""));
   PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &oneLevel, PCILU, PCICC, PCBJACOBI, PCASM, PCJACOBI, PCPBJACOBI,
                                       PCSOR, ""));
   PetscCall(PetscObjectTypeCompareAny(AsObject(snes->jacobian_pre), &shell, MATSHELL, MATMFFD, ""));
-  if (direct && oneLevel && !shell) state_ = State::Waiting;
+  if (IsPreOnly(snes->ksp) && oneLevel && !shell) state_ = State::Waiting;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
