@@ -1,7 +1,7 @@
 static const char help[] = "Times the solvers' own vector work against the triad bandwidth; prints a JSON line each.\n"
                            "  -n UNKNOWNS (10000000)\n\n";
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 #include <algorithm>
 #include <petscmomentum.h>

@@ -46,7 +46,7 @@ $(BUILD)/obj/src/%.o: src/%.cpp $(CONFIGURATION) | $(BUILD)/obj/library.hpp.gch
 	@echo "CXX $<"
 	@$(COMPILE) -include $(BUILD)/obj/library.hpp -c $< -o $@
 
-$(BUILD)/lib/$(LIBRARY_FILE): $(call objects,src src/core src/snes/* src/ksp/*) config/exports.map
+$(BUILD)/lib/$(LIBRARY_FILE): $(call objects,src/load src/petsc src/vector src/snes/* src/ksp/* src/ksp/*/*) config/exports.map
 	@mkdir -p $(@D)
 	@echo "LINK $(LIBRARY)"
 	@$(LINK) -shared -Wl,-soname,$(SONAME),--version-script=config/exports.map,-z,nodelete $(filter %.o,$^) -o $@ \
@@ -72,7 +72,7 @@ $(BUILD)/obj/tests/%.o: tests/%.cpp $(PRECOMPILED).gch
 	@$(COMPILE) $(TEST_FLAGS) -include $(PRECOMPILED) -c $< -o $@
 
 # The library hides its core, so a suite that tests it links its own copy.
-$(BUILD)/obj/core.a: $(call objects,src/core)
+$(BUILD)/obj/core.a: $(call objects,src/petsc src/vector)
 	@rm -f $@
 	@$(AR) rcs $@ $^
 

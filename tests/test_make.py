@@ -54,9 +54,9 @@ def test_deps_installs_no_petsc_beside_the_users_own(machine):
 
 
 def test_goals_after_deps_see_the_petsc_that_it_installed(machine, tmp_path):
-    result, calls = machine("deps", f"{tmp_path}/build/obj/src/core/citations.o", missing=["petsc-dev"])
+    result, calls = machine("deps", f"{tmp_path}/build/obj/src/petsc/citations.o", missing=["petsc-dev"])
     assert result.returncode == 0 and "petsc-dev" in calls, result.stdout
-    assert (tmp_path / "build/obj/src/core/citations.o").exists()
+    assert (tmp_path / "build/obj/src/petsc/citations.o").exists()
 
 
 @pytest.mark.parametrize("settings", [[], ["PETSC_DIR=/nowhere"]])
@@ -77,6 +77,6 @@ def test_another_petsc_causes_a_rebuild(machine, tmp_path):
     other.mkdir(parents=True)
     shutil.copy(make_variable("PETSC_VARIABLES"), other)
     in_place = [f"PETSC_DIR={tmp_path}/petsc", "PETSC_ARCH=arch"]
-    target = f"{tmp_path}/build/obj/src/core/citations.o"
+    target = f"{tmp_path}/build/obj/src/petsc/citations.o"
     outputs = [machine(target, "CXXFLAGS=-O0", *settings)[0].stdout for settings in ([], [], in_place, in_place)]
     assert ["CXX" in output for output in outputs] == [True, False, True, False]

@@ -1,7 +1,7 @@
 // Owning handles for the PETSc objects that only applications make.
 #pragma once
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 #include <petscdm.h>
 #include <petscsnes.h>

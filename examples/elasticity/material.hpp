@@ -1,7 +1,7 @@
 // St. Venant-Kirchhoff stress and the manufactured solution (13) of Brown and Brune (2013).
 #pragma once
 
-#include "core/compat.hpp"
+#include "petsc/compat.hpp"
 
 #include <array>
 #include <cmath>

@@ -1,7 +1,7 @@
 // The four problems of Nguyen, Fernandez, Freund and Peraire (2018), section 4.
 #pragma once
 
-#include "core/compat.hpp"
+#include "petsc/compat.hpp"
 
 namespace paper
 {

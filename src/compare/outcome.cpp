@@ -1,6 +1,6 @@
 #include "compare/outcome.hpp"
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 #include <petsc/private/snesimpl.h>
 

@@ -1,7 +1,7 @@
 // What the probe asks of a SNES or KSP, without changing it.
 #pragma once
 
-#include "core/compat.hpp"
+#include "petsc/compat.hpp"
 
 #include <petscsnes.h>
 #include <string>

@@ -1,6 +1,6 @@
 #include "contract/application.hpp"
 
-#include "core/collective.hpp"
+#include "petsc/collective.hpp"
 
 namespace momentum::test
 {

@@ -1,7 +1,7 @@
 // NaN, Inf and domain errors on one rank, all under -fp_trap.
 #include "contract/solvers.hpp"
 
-#include "core/compat.hpp"
+#include "petsc/compat.hpp"
 
 #include <cfenv>
 

@@ -1,7 +1,7 @@
 // What every GoogleTest suite needs around PETSc.
 #pragma once
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 #include <functional>
 #include <gtest/gtest.h>

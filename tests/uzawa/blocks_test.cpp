@@ -1,7 +1,7 @@
 // Where the blocks come from, and what becomes of the PC's settings.
 #include "uzawa/system.hpp"
 
-#include "core/noise.hpp"
+#include "vector/noise.hpp"
 
 #include <algorithm>
 #include <petscdmda.h>

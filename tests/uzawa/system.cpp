@@ -1,7 +1,7 @@
 #include "uzawa/system.hpp"
 
-#include "core/noise.hpp"
-#include "core/shell_matrix.hpp"
+#include "petsc/shell_matrix.hpp"
+#include "vector/noise.hpp"
 
 #include <algorithm>
 #include <numeric>

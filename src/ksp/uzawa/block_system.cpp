@@ -1,6 +1,6 @@
 #include "ksp/uzawa/block_system.hpp"
 
-#include "core/collective.hpp"
+#include "petsc/collective.hpp"
 
 #include <petsc/private/kspimpl.h>
 

@@ -1,9 +1,9 @@
 // K, M and the work vectors, in terms of the two blocks.
 #pragma once
 
-#include "core/fused_pass.hpp"
-#include "core/preonly_shortcut.hpp"
 #include "ksp/uzawa/field_split.hpp"
+#include "petsc/preonly_shortcut.hpp"
+#include "vector/fused_pass.hpp"
 
 namespace momentum::uzawa
 {

@@ -1,7 +1,7 @@
 #include "ksp/uzawa/estimates.hpp"
 
-#include "core/noise.hpp"
-#include "core/shell_matrix.hpp"
+#include "petsc/shell_matrix.hpp"
+#include "vector/noise.hpp"
 
 namespace momentum::uzawa
 {

@@ -1,8 +1,8 @@
 #include "ksp/uzawa/field_split.hpp"
 
-#include "core/given_options.hpp"
-#include "core/noise.hpp"
 #include "ksp/uzawa/inner_solvers.hpp"
+#include "petsc/given_options.hpp"
+#include "vector/noise.hpp"
 
 #include <petsc/private/pcimpl.h>
 

@@ -1,7 +1,7 @@
 #include "ksp/uzawa/inner_solvers.hpp"
 
-#include "core/given_options.hpp"
 #include "ksp/uzawa/objects.hpp"
+#include "petsc/given_options.hpp"
 
 #include <algorithm>
 

@@ -1,7 +1,7 @@
 // The defaults for Q1 and Q2.
 #pragma once
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 namespace momentum::uzawa
 {

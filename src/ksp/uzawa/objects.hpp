@@ -1,7 +1,7 @@
 // Small questions about PETSc objects.
 #pragma once
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 #include <petsc/private/petscimpl.h>
 

@@ -1,7 +1,7 @@
 // What the user can set, and the closed-form optima.
 #pragma once
 
-#include "core/compat.hpp"
+#include "petsc/compat.hpp"
 
 #include <optional>
 #include <petscmomentum/uzawa.h>

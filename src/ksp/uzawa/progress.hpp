@@ -1,8 +1,8 @@
 // The bookkeeping of one solve: counts, monitors, the convergence test, and the state left after a failure.
 #pragma once
 
-#include "core/decision_monitor.hpp"
 #include "ksp/uzawa/block_system.hpp"
+#include "petsc/decision_monitor.hpp"
 
 #include <petsc/private/kspimpl.h>
 

@@ -1,8 +1,8 @@
 // One solve: which iteration runs, with which parameters, and what follows when it stops.
 #include "ksp/uzawa/solver.hpp"
 
-#include "core/citations.hpp"
-#include "core/fp_trap.hpp"
+#include "petsc/citations.hpp"
+#include "petsc/fp_trap.hpp"
 
 #include <petsc/private/pcimpl.h>
 

@@ -1,7 +1,7 @@
 // Finds the two blocks of a saddle point system.
 #pragma once
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 namespace momentum::uzawa
 {

@@ -1,8 +1,8 @@
 // SNESARDM as PETSc sees it: options, view and the public functions.
-#include "core/snes_plumbing.hpp"
 #include "snes/ardm/classic.hpp"
 #include "snes/ardm/register.hpp"
 #include "snes/ardm/subspace.hpp"
+#include "snes/common/snes_plumbing.hpp"
 
 namespace momentum::ardm
 {

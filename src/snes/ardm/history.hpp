@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/fused_pass.hpp"
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
+#include "vector/fused_pass.hpp"
 
 #include <vector>
 

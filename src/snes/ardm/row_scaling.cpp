@@ -1,6 +1,6 @@
 #include "snes/ardm/row_scaling.hpp"
 
-#include "core/noise.hpp"
+#include "vector/noise.hpp"
 
 namespace momentum::ardm
 {

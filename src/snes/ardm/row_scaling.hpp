@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/iteration.hpp"
+#include "snes/common/iteration.hpp"
 
 namespace momentum::ardm
 {

@@ -1,10 +1,10 @@
 #include "snes/ardm/subspace.hpp"
 
-#include "core/response.hpp"
 #include "snes/ardm/classic.hpp"
 #include "snes/ardm/damped_newton.hpp"
 #include "snes/ardm/refresh_rule.hpp"
 #include "snes/ardm/step_predictor.hpp"
+#include "snes/common/response.hpp"
 
 namespace momentum::ardm
 {

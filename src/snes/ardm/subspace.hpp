@@ -1,10 +1,10 @@
 #pragma once
 
-#include "core/accelerated_method.hpp"
 #include "snes/ardm/history.hpp"
 #include "snes/ardm/parameters.hpp"
 #include "snes/ardm/row_scaling.hpp"
 #include "snes/ardm/sweeps.hpp"
+#include "snes/common/accelerated_method.hpp"
 
 namespace momentum::ardm
 {

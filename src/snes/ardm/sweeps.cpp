@@ -1,6 +1,6 @@
 #include "snes/ardm/sweeps.hpp"
 
-#include "core/noise.hpp"
+#include "vector/noise.hpp"
 
 #include <algorithm>
 #include <complex>

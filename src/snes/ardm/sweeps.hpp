@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/accelerated_method.hpp"
 #include "snes/ardm/history.hpp"
+#include "snes/common/accelerated_method.hpp"
 
 #include <array>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/iteration.hpp"
-#include "core/search_guidance.hpp"
+#include "snes/common/iteration.hpp"
+#include "snes/common/search_guidance.hpp"
 
 namespace momentum::lagqn
 {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 #include <petscsnes.h>
 

@@ -1,9 +1,9 @@
 // lagqn's registration, options, view, setters and getters.
-#include "core/enum_option.hpp"
-#include "core/snes_plumbing.hpp"
+#include "petsc/enum_option.hpp"
+#include "snes/common/snes_plumbing.hpp"
 #include "snes/lagqn/lagqn.hpp"
 #include "snes/lagqn/register.hpp"
-#include "snes/linesearch/register.hpp"
+#include "snes/safecp/register.hpp"
 
 namespace momentum::lagqn
 {

@@ -1,6 +1,6 @@
 #include "snes/lagqn/jacobian_cost.hpp"
 
-#include "core/handle.hpp"
+#include "petsc/handle.hpp"
 
 namespace momentum::lagqn
 {

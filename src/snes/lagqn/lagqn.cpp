@@ -1,7 +1,7 @@
 // The iteration  x+ = x - lambda Jq^-1 F(x),  where Jq is a lagged Jacobian with a low-rank secant update.
 #include "snes/lagqn/lagqn.hpp"
 
-#include "core/citations.hpp"
+#include "petsc/citations.hpp"
 #include "snes/lagqn/guarded_search.hpp"
 #include "snes/lagqn/jacobian_cost.hpp"
 

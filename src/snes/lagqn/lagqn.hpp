@@ -1,9 +1,9 @@
 #pragma once
 
-#include "core/decision_monitor.hpp"
-#include "core/lagged_jacobian.hpp"
-#include "core/search_guidance.hpp"
-#include "core/solver_defaults.hpp"
+#include "petsc/decision_monitor.hpp"
+#include "snes/common/lagged_jacobian.hpp"
+#include "snes/common/search_guidance.hpp"
+#include "snes/common/solver_defaults.hpp"
 #include "snes/lagqn/inner_solver.hpp"
 #include "snes/lagqn/progress.hpp"
 #include "snes/lagqn/secant_update.hpp"

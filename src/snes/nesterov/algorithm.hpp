@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/accelerated_method.hpp"
+#include "snes/common/accelerated_method.hpp"
 
 #include <petscmomentum/nesterov.h>
 

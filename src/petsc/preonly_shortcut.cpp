@@ -1,0 +1,83 @@
+#include "petsc/preonly_shortcut.hpp"
+
+#include "petsc/given_options.hpp"
+#include "petsc/handle.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+#include <string_view>
+
+namespace momentum
+{
+
+bool IsPreOnly(KSP ksp)
+{
+  const char *name = AsObject(ksp)->type_name;
+  const std::string_view type = name ? name : "";
+  return type == KSPPREONLY || type == "none";
+}
+
+PetscErrorCode PreOnlyShortcut::Review(KSP ksp, SNES owner)
+{
+  bool watched;
+
+  PetscFunctionBegin;
+  PetscCall(HasAnyOption(AsObject(ksp), {"ksp_view", "ksp_view_", "ksp_converged_"}, &watched));
+  allowed_ = !watched;
+  owner_ = owner;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreOnlyShortcut::Applies(KSP ksp, bool *applies) const
+{
+  MatNullSpace leftNullSpace;
+
+  PetscFunctionBegin;
+  *applies = false;
+  if (!allowed_ || !IsPreOnly(ksp) || ksp->setupstage != KSP_SETUP_NEWRHS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetTransposeNullSpace(ksp->pc->pmat, &leftNullSpace));
+  const auto isForeign = [this](auto hook, void *context) { return hook && (!owner_ || context != owner_); };
+  const bool hooked = ksp->numbermonitors > 0 || ksp->numberreasonviews > 0 || isForeign(ksp->presolve, ksp->prectx) ||
+                      isForeign(ksp->postsolve, ksp->postctx) || ksp->pc->ops->presolve || ksp->pc->ops->postsolve;
+  *applies = !hooked && !leftNullSpace && !ksp->dscale && !ksp->errorifnotconverged;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreOnlyShortcut::Solve(KSP ksp, Vec b, Vec x) const
+{
+  bool applies;
+
+  PetscFunctionBegin;
+  PetscCall(Applies(ksp, &applies));
+  if (!applies) {
+    PetscCall(KSPSolve(ksp, b, x));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(KSPSetUpOnBlocks(ksp));
+  PetscCall(PetscLogEventBegin(KSP_Solve, ksp, b, x, nullptr));
+  PetscCall(KSP_PCApply(ksp, b, x));
+  PetscCall(PetscLogEventEnd(KSP_Solve, ksp, b, x, nullptr));
+  const bool failed = ksp->pc->failedreason != PC_NOERROR;
+  if (failed) PetscCall(FillLocallyWithInfinity(x));
+  ksp->reason = failed ? KSP_DIVERGED_PC_FAILED : KSP_CONVERGED_ITS;
+  ksp->its = 1;
+  ++ksp->totalits;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FillLocallyWithInfinity(Vec x)
+{
+  PetscInt n;
+  PetscScalar *entries;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArray(x, &entries));
+  std::fill_n(entries, n, std::numeric_limits<PetscReal>::infinity());
+  PetscCall(VecRestoreArray(x, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum

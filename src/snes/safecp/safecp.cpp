@@ -1,0 +1,229 @@
+#include "snes/safecp/safecp.hpp"
+
+#include "petsc/citations.hpp"
+#include "petsc/fp_trap.hpp"
+
+#include <algorithm>
+#include <cstdarg>
+#include <cstdio>
+#include <petsc/private/linesearchimpl.h>
+
+namespace momentum::safecp
+{
+namespace
+{
+
+constexpr PetscReal largestRise = 1e4; // of the residual norm in one step that lowers the energy
+constexpr int searchesPerDifferenceTest = 10;
+
+PetscErrorCode IsAssembledMatrix(Mat matrix, bool *usable)
+{
+  PetscBool differenced = PETSC_FALSE, assembled = PETSC_FALSE, multiplies = PETSC_FALSE;
+  MatFactorType factored = MAT_FACTOR_NONE;
+
+  PetscFunctionBegin;
+  if (matrix) {
+    PetscCall(PetscObjectTypeCompare(AsObject(matrix), MATMFFD, &differenced));
+    PetscCall(MatAssembled(matrix, &assembled));
+    PetscCall(MatHasOperation(matrix, MATOP_MULT, &multiplies));
+    PetscCall(MatGetFactorType(matrix, &factored));
+  }
+  *usable = assembled && multiplies && !differenced && factored == MAT_FACTOR_NONE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace
+
+PetscErrorCode SafeCP::Print(const char *format, ...) const
+{
+  PetscViewer viewer = search_->monitor;
+
+  PetscFunctionBegin;
+  if (!viewer) PetscFunctionReturn(PETSC_SUCCESS);
+  char text[256];
+  va_list arguments;
+  va_start(arguments, format);
+  std::vsnprintf(text, sizeof text, format, arguments);
+  va_end(arguments);
+  PetscCall(PetscViewerASCIIAddTab(viewer, AsObject(search_)->tablevel));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "    Line search: %s\n", text));
+  PetscCall(PetscViewerASCIISubtractTab(viewer, AsObject(search_)->tablevel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool SafeCP::OutOfResiduals() const
+{
+  const SNES snes = search_->snes;
+  return snes->max_funcs >= 0 && snes->nfuncs >= snes->max_funcs;
+}
+
+PetscErrorCode SafeCP::ReadSettings(const SearchLine &line, Settings *settings) const
+{
+  const SNES snes = search_->snes;
+  PetscReal smallest, limit, rtol, atol;
+
+  PetscFunctionBegin;
+  PetscCall(SNESLineSearchGetTolerances(search_, &smallest, &limit, &rtol, &atol, &settings->widthTolerance,
+                                        &settings->retries));
+  PetscCheck(search_->damping > 0 && limit > 0, CommOf(search_), PETSC_ERR_ARG_OUTOFRANGE,
+             "Line search safecp needs a positive damping and a positive largest step, not %g and %g; see -help",
+             static_cast<double>(search_->damping), static_cast<double>(limit));
+  const PetscReal cut = compat::LargestLambda(limit, line.DirectionNorm());
+  // Whoever damps a method does not want the search to undo it.
+  const PetscReal largest = search_->damping < 1 ? PetscMin(cut, search_->damping) : cut;
+  // A direction that has to be cut to the largest step is then searched as if it had been that short.
+  settings->limits = {PetscMin(smallest * PetscMin(1, cut), largest), largest};
+  settings->slopeTolerance = PetscMax(rtol, atol * line.DirectionNorm() / PetscAbsReal(line.OriginSlope()));
+  if (PetscIsInfOrNanReal(settings->slopeTolerance)) settings->slopeTolerance = rtol;
+
+  PetscReal ceiling = largestRise * line.OriginResidualNorm();
+  if (guidance_) ceiling = PetscMin(ceiling, guidance_->ceiling);
+  if (snes->divtol > 0 && snes->rnorm0 > 0) ceiling = PetscMin(ceiling, snes->divtol * snes->rnorm0);
+  settings->ceiling = PetscMax(1, ceiling / line.OriginResidualNorm());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SafeCP::Try(SearchLine &line, PetscReal lambda, Trial *trial)
+{
+  PetscFunctionBegin;
+  PetscCall(line.Try(lambda, trial));
+  PetscCall(SNESLineSearchSetLambda(search_, lambda));
+  PetscCall(SNESLineSearchMonitor(search_));
+  if (trial->usable)
+    PetscCall(Print("lambda %g, residual norm %g, relative slope %g", static_cast<double>(lambda),
+                    static_cast<double>(line.ResidualNorm()), static_cast<double>(trial->slope)));
+  else PetscCall(Print("lambda %g gives NaN, Inf or a domain error", static_cast<double>(lambda)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SafeCP::IsSymmetric(SearchLine &line, Trial *trial, bool *symmetric)
+{
+  const Mat jacobian = search_->snes->jacobian;
+  PetscBool known = PETSC_FALSE, declared = PETSC_FALSE;
+  bool assembled = false;
+
+  PetscFunctionBegin;
+  PetscCall(IsAssembledMatrix(jacobian, &assembled));
+  if (assembled) {
+    PetscCall(MatIsHermitianKnown(jacobian, &known, &declared));
+    *symmetric = known && declared;
+    if (!*symmetric) PetscCall(line.TestSymmetry(jacobian, trial->lambda, symmetric));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (searchesUntilDifferences_ == 0) {
+    searchesUntilDifferences_ = searchesPerDifferenceTest;
+    PetscCall(line.TestSymmetryByDifferences(&symmetricByDifferences_));
+    if (trial->usable) PetscCall(line.Try(trial->lambda, trial));
+  }
+  --searchesUntilDifferences_;
+  *symmetric = symmetricByDifferences_;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Whether the residual looks like the gradient of an energy that falls along -y.
+PetscErrorCode SafeCP::HasEnergy(SearchLine &line, Trial *trial, bool *energy)
+{
+  const PetscReal noise = 100 * PETSC_MACHINE_EPSILON * line.DirectionNorm() * line.OriginResidualNorm();
+
+  PetscFunctionBegin;
+  *energy = false;
+  if (line.OriginSlope() <= noise || search_->ops->viproject) PetscFunctionReturn(PETSC_SUCCESS);
+  if (guidance_ && guidance_->symmetric) *energy = *guidance_->symmetric;
+  else PetscCall(IsSymmetric(line, trial, energy));
+  if (guidance_) guidance_->symmetric = *energy;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+template <class Method>
+PetscErrorCode SafeCP::Iterate(Method method, SearchLine &line, PetscInt retries, PetscReal ceiling, Trial *trial,
+                               bool *found)
+{
+  PetscFunctionBegin;
+  for (;; --retries) {
+    // The step is too short to change anything, and so is any shorter one.
+    const bool lostInRounding = trial->usable && trial->norm == 1 && trial->slope == 1 && trial->lambda < 1;
+    trial->usable = trial->usable && trial->norm <= ceiling;
+    const Verdict verdict = method.Judge(*trial);
+    *found = verdict.kind == Verdict::Accept;
+    if (*found) break;
+    if (verdict.kind == Verdict::Fail || lostInRounding || retries <= 0 || OutOfResiduals()) {
+      *found = !lostInRounding && Method::DecreasesEnough(*trial);
+      break;
+    }
+    PetscCall(Try(line, verdict.lambda, trial));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SafeCP::Search(SearchLine &line, const Settings &settings, Trial *trial, bool *found)
+{
+  const StepLimits &limits = settings.limits;
+  bool energy = false;
+
+  PetscFunctionBegin;
+  const PetscReal first = search_->lambda > 0 ? search_->lambda : search_->damping;
+  PetscCall(Try(line, std::clamp(first, limits.smallest, limits.largest), trial));
+  *found = NormBacktracking::DecreasesEnough(*trial) &&
+           (trial->norm <= settings.slopeTolerance || PetscAbsReal(trial->slope) <= settings.slopeTolerance);
+  if (*found) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(HasEnergy(line, trial, &energy));
+  const PetscInt trials = guidance_ ? guidance_->backtrackingTrials : 0;
+  if (energy) {
+    if (trials > 0 && !(trial->usable && trial->norm <= settings.ceiling)) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(Print("looking for the critical point of the energy"));
+    const CriticalPointSearch method(limits, settings.slopeTolerance, settings.widthTolerance);
+    PetscCall(Iterate(method, line, settings.retries, settings.ceiling, trial, found));
+  } else {
+    const PetscReal tolerated = guidance_ ? guidance_->tolerated / line.OriginResidualNorm() : 0;
+    const NormBacktracking method(limits, search_->order, PetscMin(tolerated, settings.ceiling));
+    if (!NormBacktracking::DecreasesEnough(*trial)) PetscCall(Print("no energy; backtracking on the residual norm"));
+    const PetscInt retries = trials > 0 ? PetscMin(trials - 1, settings.retries) : settings.retries;
+    PetscCall(Iterate(method, line, retries, PETSC_MAX_REAL, trial, found));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SafeCP::Apply()
+{
+  const SuspendedFPTrap trapsOff;
+  const SNES snes = search_->snes;
+  SearchLine line(search_, pass_);
+  Settings settings{};
+  Trial trial{};
+  PetscBool changed;
+  bool found = false;
+
+  PetscFunctionBegin;
+  PetscCall(Cite(Paper::LaggedQuasiNewton));
+  if (snes->iter == 0) searchesUntilDifferences_ = 0;
+  PetscCall(SNESLineSearchPreCheck(search_, search_->vec_sol, search_->vec_update, &changed));
+  PetscCall(line.Open());
+  const bool finite = !PetscIsInfOrNanReal(line.DirectionNorm());
+  const bool searched = finite && line.DirectionNorm() > 0 && line.OriginResidualNorm() > 0 && !OutOfResiduals();
+  if (searched) {
+    PetscCall(ReadSettings(line, &settings));
+    PetscCall(Search(line, settings, &trial, &found));
+    if (found) PetscCall(line.PostCheck(&trial));
+  }
+
+  if (found && trial.usable) {
+    PetscCall(Print("accepted lambda %g", static_cast<double>(trial.lambda)));
+  } else if (line.OriginResidualNorm() > 0) {
+    SNESLineSearchReason reason = SNES_LINESEARCH_FAILED_REDUCT;
+    if (!finite || (searched && PetscIsInfOrNanReal(trial.norm))) reason = SNES_LINESEARCH_FAILED_NANORINF;
+    if (OutOfResiduals()) {
+      reason = SNES_LINESEARCH_FAILED_FUNCTION;
+      snes->reason = SNES_DIVERGED_FUNCTION_COUNT;
+    }
+    PetscCall(SNESLineSearchSetReason(search_, reason));
+    PetscCall(Print("found no acceptable step"));
+    if (searched && !guidance_) PetscCall(line.ReturnToOrigin());
+  }
+  // A step that the search has shortened must not pass the solver's step tolerance on that account.
+  const PetscReal stepNorm = line.DirectionNorm() * (found ? PetscMax(1, trial.lambda) : 1);
+  PetscCall(SNESLineSearchSetNorms(search_, line.XNorm(), line.ResidualNorm(), stepNorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum::safecp
