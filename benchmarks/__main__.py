@@ -5,7 +5,7 @@ import argparse
 import dataclasses
 import fnmatch
 import hashlib
-import json
+import importlib.util
 import sys
 from pathlib import Path
 from typing import Sequence
@@ -15,40 +15,49 @@ from petscmomentum_compare.measure import PLUGIN
 from petscmomentum_compare.process import interrupt_on_signals
 from petscmomentum_compare.table import aligned
 
-from . import tables
-from .cases import OURS, SHORTLIST, Case, all_cases
+from . import report, tables
+from .bandwidth import bandwidth_rows
+from .cases import OURS, Case
 from .runner import ROOT, Runner
 from .store import Contest, Store
-from .targets import all_targets, label
+from .suite import Suite, all_suites
+from .targets import label
 
-SUITES = ("ardm", "ardm-pc", "lagqn", "sweep", "uzawa", "refinement", "growth", "bandwidth")
 
-
-def make_parser() -> argparse.ArgumentParser:
+def make_parser(suites: Sequence[Suite]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="make benchmark ARGS=", description=__doc__, allow_abbrev=False)
     add = parser.add_argument
     add("--build", type=Path, default=Path("build"), help=argparse.SUPPRESS)
     add("--quick", action="store_true", help="a few small cases on one rank")
-    add("--suite", nargs="+", choices=SUITES, default=SUITES)
+    add("--suite", nargs="+", choices=[*(suite.name for suite in suites), "bandwidth"])
+    add("--full", action="store_true", help="also the large cases, and the suites that take long")
     add("--case", nargs="+", metavar="PATTERN", help="such as ex5, 'ex1?' or '*/hypre'")
     add("--size", nargs="+", choices=("base", "large"), help="large has ten times the unknowns")
     add("--ranks", nargs="+", type=count)
     add("--ours", action="store_true", help="run our side only, and the peers that have no saved result")
+    add("--solver", nargs="+", default=(), metavar="NAME", help="of ours, run only these and those with no result")
+    add("--tune", action="store_true", help="short for --ours --clock cpu --ranks 1 --repeat 1, with less output")
     add("--options", default="", help="more PETSc options for our side, as --options='-snes_ardm_depth 5'")
     add("--clock", choices=("wall", "cpu"), default="wall", help="cpu suits one rank on a busy machine")
     add("--cutoff", type=positive, default=3.0, help="stop a peer at this multiple of the fastest time (%(default)g)")
     add("--time-limit", type=positive, default=60.0, help="seconds for any one run (%(default)g)")
-    add("--repeat", type=count, default=3, help="runs of each short solve, of which the shortest counts (%(default)d)")
+    add("--repeat", type=count, help="runs of each short solve, of which the shortest counts (1 to 3, by suite)")
     add("--output", type=Path, help="the folder for results (build/benchmark; with --clock cpu, build/benchmark-cpu)")
     add("--list", action="store_true", help="print the selected cases' commands and run nothing")
     add("--report", action="store_true", help="write the tables from the saved results and run nothing")
-    add("--screen", action="store_true", help=f"try all stock settings on the lagqn cases; rewrites {SHORTLIST.name}")
+    add("--screen", action="store_true", help="try all stock settings on one rank, and rewrite the suites' shortlists")
     return parser
 
 
-def is_selected(case: Case, arguments: argparse.Namespace) -> bool:
+def is_selected(suite: Suite, case: Case, arguments: argparse.Namespace) -> bool:
     names = (case.name, case.name.split("/")[0])
-    return (case.suite in arguments.suite and (case.quick or not arguments.quick)
+    named = suite.name in (arguments.suite or ())
+    if suite.slow:
+        affordable = named or arguments.full
+    else:
+        affordable = case.size == "base" or arguments.full or bool(arguments.size)
+    return ((named or not arguments.suite) and affordable and (case.quick or not arguments.quick)
+            and (not arguments.screen or (suite.shortlist is not None and case.ranks == 1))
             and (not arguments.case or any(fnmatch.fnmatchcase(n, p) for n in names for p in arguments.case))
             and (not arguments.size or case.size in arguments.size)
             and (not arguments.ranks or case.ranks in arguments.ranks))
@@ -60,12 +69,21 @@ def with_options(case: Case, options: str) -> Case:
         for solver in case.solvers))
 
 
-def screen(runner: Runner, cases: Sequence[Case]) -> None:
+def runnable(cases: Sequence[Case]) -> list[Case]:
+    """Says what it leaves out."""
+    missing = {case: name for case in cases if case.is_script for name in case.needs
+               if not importlib.util.find_spec(name)}
+    for suite, name in dict.fromkeys((case.suite, name) for case, name in missing.items()):
+        print(f"Skipping the Python programs of {suite}: {sys.executable} has no {name}.")
+    return [case for case in cases if case not in missing]
+
+
+def screen(runner: Runner, suites: Sequence[Suite], cases: Sequence[Case]) -> None:
+    shortlists = {suite.name: suite.shortlist for suite in suites if suite.shortlist}
     for case in cases:
-        names = runner.screen(case)
+        names = runner.screen(case, shortlists[case.suite].settings)
         print(f"{case.name}: {', '.join(names) or 'none'}", flush=True)
-        shortlist = {**json.loads(SHORTLIST.read_text()), case.name: names}
-        SHORTLIST.write_text("{\n" + ",\n".join(f' "{k}": {json.dumps(v)}' for k, v in shortlist.items()) + "\n}\n")
+        shortlists[case.suite].update(case.name, names)
 
 
 def show(contest: Contest, heading: str) -> None:
@@ -73,41 +91,35 @@ def show(contest: Contest, heading: str) -> None:
     print(f"\n{heading} {contest.case.suite}: {label(contest)}\n{aligned(rows, left={0, 1})}", flush=True)
 
 
-def write_report(store: Store, cases: Sequence[Case], cutoff: float) -> None:
-    """Of everything saved, whichever run it came from."""
-    contests = [contest for case in cases if (contest := store.contest(case))]
-    targets = all_targets(contests, store.data["bandwidth"])
-    remarks = [f"{len(contests)} of {len(cases)} cases have results. Times are {store.clock} seconds, set-up included.",
-               "A time with > belongs to a run that was stopped, and makes a ratio with < an upper bound."]
-    if stale := sum(map(store.from_other_build, contests)):
-        remarks.append(f"Our results on {stale} cases are from another build of the plugin.")
-    store.data["targets"] = [dataclasses.asdict(target) for target in targets]
-    store.save()
-    folder = store.path.parent
-    (folder / "results.md").write_text(tables.document(contests, store.data["bandwidth"], targets, remarks))
-    files = "results.md, results.json"
-    try:
-        files += ", profile.svg" * tables.plot_profiles(contests, cutoff, folder / "profile.svg")
-    except ImportError:
-        files += " (the plot needs matplotlib)"
-    print("", *remarks, f"In {folder}: {files}", sep="\n")
+def show_briefly(contest: Contest, heading: str) -> None:
+    """Our runs and the fastest peer's: iterations / residuals / Jacobians / PC applications, and the time ratio."""
+    peer = tables.fastest_peer(contest)
+    cells = [f"{run.solver.name} {tables.counts(run)} {run.result.cause[:40] * (not run.result.converged)}".strip()
+             + (f" = {run.time / peer.time:.2f}" if peer and run.result.converged and contest.case.timed else "")
+             for run in contest.runs if run.solver.role == OURS]
+    cells.append(f"{peer.solver.name} {tables.counts(peer)} in {peer.time:.2f} s" if peer else "no peer converges")
+    print(f"{heading:8}{label(contest):20}", *(f"{cell:42}" for cell in cells[:-1]), cells[-1], flush=True)
 
 
 def main() -> int:
-    parser = make_parser()
+    suites = all_suites()
+    parser = make_parser(suites)
     arguments = parser.parse_args()
+    if arguments.tune:
+        parser.set_defaults(ours=True, clock="cpu", ranks=[1], repeat=1)
+        arguments = parser.parse_args()
     if arguments.cutoff <= 1:
         parser.error("--cutoff must be above 1, or the fastest peer could be stopped")
-    cases = [with_options(case, arguments.options) for case in all_cases()]
-    selected = [case for case in cases if is_selected(case, arguments)]
-    if arguments.screen:
-        selected = [case for case in selected if case.suite == "lagqn" and case.ranks == 1]
-    wants_bandwidth = "bandwidth" in arguments.suite and not (arguments.quick or arguments.case or arguments.screen)
+    cases = {suite.name: [with_options(case, arguments.options) for case in suite.cases()] for suite in suites}
+    selected = [case for suite in suites for case in cases[suite.name] if is_selected(suite, case, arguments)]
+    wants_bandwidth = (("bandwidth" in arguments.suite if arguments.suite else arguments.full)
+                       and not (arguments.quick or arguments.case or arguments.screen))
     if not selected and not wants_bandwidth:
         parser.error("no case matches; --list shows them all")
     if arguments.list:
         for case in selected:
-            print(f"{case.key}: {arguments.build / case.program} {case.arguments}")
+            program = f"{sys.executable} {case.program}" if case.is_script else arguments.build / case.program
+            print(f"{case.key}: {program} {case.arguments}")
             print(*(f"    {solver.name}: {solver.options}" for solver in case.solvers), sep="\n")
         return 0
 
@@ -117,22 +129,24 @@ def main() -> int:
         store = Store(folder / "results.json", arguments.clock, plugin)
     except (ValueError, KeyError) as error:
         parser.error(f"cannot add to {folder / 'results.json'}: {error}; remove it or give another --output")
-    runner = Runner(arguments.build, store, arguments.cutoff, arguments.time_limit, arguments.repeat, arguments.ours)
+    runner = Runner(arguments.build, store, arguments.cutoff, arguments.time_limit, arguments.repeat, arguments.ours,
+                    arguments.solver)
     if not arguments.report:
+        selected = runnable(selected)
         runner.make(case.program for case in selected)
         if arguments.screen:
-            screen(runner, selected)
+            screen(runner, suites, selected)
             return 0
         for number, case in enumerate(selected, 1):
-            show(runner.run(case), f"[{number}/{len(selected)}]")
+            (show_briefly if arguments.tune else show)(runner.run(case), f"[{number}/{len(selected)}]")
         if wants_bandwidth:
             runner.bandwidth(arguments.ranks or (1, 2))
-            print("\n" + aligned(tables.bandwidth_rows(store.data["bandwidth"]), left={0}))
+            print("\n" + aligned(bandwidth_rows(store.data["bandwidth"]), left={0}))
 
-    contests = [contest for case in selected if (contest := store.contest(case))]
-    bandwidth = store.data["bandwidth"] if wants_bandwidth else []
-    print("\n" + aligned(tables.target_rows(all_targets(contests, bandwidth)), left=range(4)))
-    write_report(store, cases, arguments.cutoff)
+    targets = report.all_targets(report.results(store, suites, selected), store.data["bandwidth"] * wants_bandwidth)
+    print("\n" + aligned(tables.target_rows(targets), left=range(4)))
+    report.write(store, suites, [case for group in cases.values() for case in group], arguments.cutoff,
+                 plot=not arguments.tune)
     return 0
 
 

@@ -5,20 +5,24 @@ import json
 import math
 import os
 import shlex
+import shutil
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterable
+from typing import Iterable, Sequence
 
 from petscmomentum_compare import process
 from petscmomentum_compare.measure import CONVERGED, CRASHED, CUT_OFF, Application, Measurement, best_of, measure
 
-from .cases import EXTRA, NEWTON, OURS, PEER, REFERENCE, TOLERANCE, Case, Solver, stock_settings
+from .cases import EXTRA, NEWTON, OURS, PEER, REFERENCE, TOLERANCE, Case, Solver
+from .state import distance
 from .store import Contest, Run, Store
 
 ROOT = Path(__file__).resolve().parent.parent
 INACCURATE = "inaccurate"
+ELSEWHERE = "other state"
 SHORT_RUN = 1.5  # seconds; cases that take every solver longer are steady enough to be timed once
 CONTENDER = 1.5  # a peer within this factor of the best one may be the best but for noise
 SHORTLIST_LENGTH = 3
@@ -52,17 +56,20 @@ class Runner:
     store: Store
     cutoff: float
     time_limit: float
-    repeats: int
+    repeats: int | None  # or each case's own
     reuse_peers: bool
+    only: Sequence[str] = ()  # of our solvers; the others keep their saved results
 
     def make(self, programs: Iterable[str]) -> None:
         """A program that does not build becomes a failure in the tables."""
-        targets = [str(self.build / program) for program in sorted(set(programs))]
+        targets = [str(self.build / program) for program in sorted(set(programs)) if not program.endswith(".py")]
         if targets:
             subprocess.run(["make", "-s", "-k", f"BUILD={self.build}", *targets], cwd=ROOT, check=False)
 
     def command(self, program: str, ranks: int) -> list[str]:
         launcher = [*shlex.split(os.environ.get("MPIEXEC") or "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+        if program.endswith(".py"):
+            return [*launcher, sys.executable, str(ROOT / program)]
         return [*launcher, str(ROOT / self.build / program)]
 
     def environment(self) -> dict[str, str]:
@@ -70,7 +77,9 @@ class Runner:
 
     def once(self, case: Case, solver: Solver, limit: float = math.inf) -> Measurement:
         with tempfile.TemporaryDirectory() as scratch:  # for the tutorials' files, and what a stopped MPI leaves
-            application = Application([*self.command(case.program, case.ranks), *case.arguments.split()],
+            state = Path(scratch) / "state"
+            arguments = [*case.arguments.split(), *[case.state, f"binary:{state.name}"] * bool(case.state)]
+            application = Application([*self.command(case.program, case.ranks), *arguments],
                                       ROOT / self.build / "lib", case.family, case.prefix,
                                       {**self.environment(), "TMPDIR": scratch}, Path(scratch))
             try:
@@ -78,6 +87,8 @@ class Runner:
                                  cut_off=lambda so_far: self.store.time(so_far) > limit)
             except OSError as error:
                 return Measurement(CRASHED, f"cannot run {application.command[0]}: {error.strerror}")
+            if case.state and result.converged:
+                self.compare_state(case, solver, state, result)
         # ex5 aborts after a good solve by stock qn, over a counter. That is no fault of the peer's solution.
         solved = case.residual == "relative" and meets_tolerance(case, result)
         if solver.role == PEER and result.outcome == CRASHED and solved:
@@ -87,23 +98,42 @@ class Runner:
             result.outcome, result.cause = INACCURATE, f"reports {result.reason} above the tolerance"
         return result
 
-    def limit(self, solver: Solver, runs: Iterable[Run]) -> float:
-        """None until some solver has converged: where ours fails, the peers get to finish."""
-        times = [run.time for run in runs if run.result.converged and run.solver.role != EXTRA]
+    def compare_state(self, case: Case, solver: Solver, state: Path, result: Measurement) -> None:
+        """The first peer to converge sets the state, so a case lists Newton first."""
+        reference = self.store.state_file(case)
+        if reference.exists():
+            apart = distance(state, reference)
+            if not apart <= case.agreement:
+                result.outcome, result.cause = ELSEWHERE, f"{apart:.1e} from Newton's"
+        elif not state.exists():
+            result.outcome, result.cause = CRASHED, f"{case.state} wrote no state"
+        elif solver.role in (REFERENCE, PEER) and meets_tolerance(case, result):
+            reference.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(state, reference)
+
+    def limit(self, solver: Solver, runs: Sequence[Run]) -> float:
+        """By the fastest peer or the slowest of ours. Where one of ours fails, the peers get to finish."""
         if solver.role in (OURS, REFERENCE):
             return math.inf
-        return self.cutoff * min(times, default=math.inf) * (3 if solver.role == EXTRA else 1)
+        ours = max((run.time if run.result.converged else math.inf for run in runs if run.solver.role == OURS),
+                   default=math.inf)
+        peers = [run.time for run in runs if run.result.converged and run.solver.role in (PEER, REFERENCE)]
+        return self.cutoff * min([ours, *peers]) * (3 if solver.role == EXTRA else 1)
 
     def cached(self, case: Case, solver: Solver, limit: float) -> Run | None:
-        run = self.store.get(case, solver) if self.reuse_peers and solver.role != OURS else None
+        if solver.role == OURS:
+            return self.store.get(case, solver) if self.only and solver.name not in self.only else None
+        run = self.store.get(case, solver) if self.reuse_peers else None
         # A cut that was made for a faster time of ours may now hide the winner.
         return None if run and run.result.outcome == CUT_OFF and run.time < limit / CONTENDER else run
 
     def run(self, case: Case) -> Contest:
         runs: dict[Solver, Run] = {}
         fresh = []
+        if not self.reuse_peers:
+            self.store.state_file(case).unlink(missing_ok=True)
         for solver in case.solvers:
-            limit = self.limit(solver, runs.values())
+            limit = self.limit(solver, list(runs.values()))
             run = self.cached(case, solver, limit)
             if not run:
                 run = self.store.put(case, solver, self.once(case, solver, limit))
@@ -113,7 +143,7 @@ class Runner:
                         default=math.inf)
         # The best of several runs is shorter than one run, so either both sides are repeated or neither is.
         short = min(run.time for run in runs.values() if run.result.converged or run.solver.role == OURS) < SHORT_RUN
-        for _ in range(self.repeats - 1 if case.timed and short else 0):
+        for _ in range((self.repeats or case.repeats) - 1 if case.timed and short else 0):
             for solver in fresh:
                 run = runs[solver]
                 matters = solver.role in (OURS, REFERENCE) or (solver.role == PEER and run.time < CONTENDER * best_peer)
@@ -137,19 +167,19 @@ class Runner:
             self.store.data["bandwidth"] = [row for row in self.store.data["bandwidth"] if row["ranks"] != ranks] + rows
             self.store.save()
 
-    def screen(self, case: Case) -> list[str]:
+    def screen(self, case: Case, settings: Sequence[Solver]) -> list[str]:
         """The fastest few of all stock settings. Each runs only as long as it could still be the best."""
         def seconds(solver: Solver, limit: float) -> float:
             result = self.once(case, solver, limit)
             return self.store.time(result) if result.converged else math.inf
 
         times = {NEWTON: seconds(NEWTON, math.inf)}
-        for solver in stock_settings():
+        for solver in settings:
             if solver.options != f"{NEWTON.options} -snes_linesearch_type bt":
                 times[solver] = seconds(solver, CONTENDER * min(times.values()))
         ranked = sorted((solver for solver in times if times[solver] < math.inf and solver != NEWTON),
                         key=times.__getitem__)
         finalists = ranked[:2 * SHORTLIST_LENGTH]
-        for solver in finalists * (self.repeats - 1):
+        for solver in finalists * ((self.repeats or 3) - 1):
             times[solver] = min(times[solver], seconds(solver, times[solver]))
         return [solver.name for solver in sorted(finalists, key=times.__getitem__)[:SHORTLIST_LENGTH]]

@@ -1,14 +1,17 @@
 """Results on disk, saved as they come, so that suites can run separately and peers need not run again."""
 from __future__ import annotations
 
+import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Tuple, Union
 
 from petscmomentum_compare.measure import CUT_OFF, TIMED_OUT, Measurement
 
 from .cases import OURS, PEER, REFERENCE, Case, Solver
+
+Names = Union[str, Tuple[str, ...], None]  # one peer, several, or all
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,22 @@ class Contest:
     def ours(self) -> Run:
         return next(run for run in self.runs if run.solver.role == OURS)
 
-    def peers(self, name: str | None = None) -> list[Run]:
-        return [run for run in self.runs if run.solver.role in (PEER, REFERENCE) and name in (None, run.solver.name)]
+    def peers(self, names: Names = None) -> list[Run]:
+        wanted = (names,) if isinstance(names, str) else names
+        return [run for run in self.runs
+                if run.solver.role in (PEER, REFERENCE) and (wanted is None or run.solver.name in wanted)]
+
+    def side(self, name: str) -> Contest | None:
+        """With the named solver as our only one, if it entered."""
+        runs = tuple(run for run in self.runs if run.solver.role != OURS or run.solver.name == name)
+        return Contest(self.case, runs) if any(run.solver.role == OURS for run in runs) else None
+
+    def duel(self, name: str, rival: str) -> Contest | None:
+        """One of our solvers with another as its only peer, if both entered."""
+        runs = {run.solver.name: run for run in self.runs}
+        if name not in runs or rival not in runs:
+            return None
+        return Contest(self.case, (runs[name], replace(runs[rival], solver=replace(runs[rival].solver, role=PEER))))
 
 
 class Store:
@@ -74,7 +91,13 @@ class Store:
         return Contest(case, tuple(runs)) if len(runs) == len(case.solvers) else None
 
     def from_other_build(self, contest: Contest) -> bool:
-        return bool(self.entries(contest.case)[contest.ours.solver.name]["plugin"] != self.plugin)
+        return any(self.entries(contest.case)[solver.name]["plugin"] != self.plugin
+                   for solver in contest.case.solvers if solver.role == OURS)
+
+    def state_file(self, case: Case) -> Path:
+        """For the final state that the others are compared with. A changed case gets another."""
+        digest = hashlib.sha256(f"{case.key} {case.program} {case.arguments}".encode()).hexdigest()[:16]
+        return self.path.parent / "states" / digest
 
     def save(self) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,21 +1,16 @@
-"""The results as text, as Markdown and as performance profiles."""
+"""The results as rows of text."""
 from __future__ import annotations
 
-import math
-from pathlib import Path
-from typing import Any, Sequence
+from typing import Callable, Mapping, Sequence
 
-from petscmomentum_compare.plot import new_figure
-from petscmomentum_compare.table import markdown, scientific, seconds
+from petscmomentum_compare.table import scientific, seconds
 
-from .cases import EXTRA, OURS, PEER
-from .store import Contest, Run
+from .cases import OURS
+from .store import Contest, Names, Run
 from .targets import Target, label, time_ratio
 
 RUN_COLUMNS = ["solver", "outcome", "relative residual", "iterations", "residuals", "Jacobians", "PC applications",
                "reductions", "work vectors", "peak MB", "time (s)", "ours / this"]
-PROFILE_TITLES = {"ardm": "No preconditioner", "ardm-pc": "hypre, GAMG and ILU", "lagqn": "Lagged Jacobians",
-                  "uzawa": "Saddle points"}
 
 
 def run_row(contest: Contest, run: Run) -> list[str]:
@@ -36,65 +31,48 @@ def target_rows(targets: Sequence[Target]) -> list[list[str]]:
             *([target.subject, target.goal, target.measured, "met" if target.met else "MISSED"] for target in targets)]
 
 
-def bandwidth_rows(rows: Sequence[dict[str, Any]]) -> list[list[str]]:
-    return [["method", "ranks", "unknowns", "vector streams per step", "own ms per step", "triad GB/s", "ratio"],
-            *([row["method"], *(str(row[key]) for key in ("ranks", "unknowns", "streams")),
-               f"{1e3 * row['seconds_per_step']:.1f}", f"{row['triad'] / 1e9:.1f}", f"{row['ratio']:.2f}"]
-              for row in rows if "error" not in row)]
+def detail_rows(contests: Sequence[Contest]) -> list[list[str]]:
+    return [["case", "unknowns", *RUN_COLUMNS],
+            *([*([label(contest), str(max(r.result.unknowns for r in contest.runs))] if run is contest.runs[0]
+                 else ["", ""]), *run_row(contest, run)] for contest in contests for run in contest.runs)]
 
 
-def document(contests: Sequence[Contest], bandwidth: Sequence[dict[str, Any]], targets: Sequence[Target],
-             remarks: Sequence[str]) -> str:
-    parts = ["# Benchmark", *remarks, "## Targets", markdown(target_rows(targets))]
-    for suite in dict.fromkeys(contest.case.suite for contest in contests):
-        rows = [[*([label(contest), str(max(r.result.unknowns for r in contest.runs))] if run is contest.runs[0]
-                   else ["", ""]), *run_row(contest, run)]
-                for contest in contests if contest.case.suite == suite for run in contest.runs]
-        parts += [f"## {suite}", markdown([["case", "unknowns", *RUN_COLUMNS], *rows])]
-    if bandwidth:
-        parts += ["## bandwidth", markdown(bandwidth_rows(bandwidth))]
-    return "\n\n".join(parts) + "\n"
+def counts(run: Run) -> str:
+    result = run.result
+    if not result.converged:
+        return result.outcome
+    return f"{result.iterations} / {result.residuals} / {result.jacobians} / {result.pc_applications}"
 
 
-def profile(contests: Sequence[Contest]) -> dict[str, list[float]]:
-    """For each solver, its time over the fastest on each case that it entered; infinite where it did not finish."""
-    factors: dict[str, list[float]] = {}
-    for contest in contests:
-        times: dict[str, float] = {}
-        for run in contest.runs:
-            # The lagqn suite's peers differ from case to case.
-            shortlisted = contest.case.suite == "lagqn" and run.solver.role == PEER
-            name = "best stock setting" if shortlisted else run.solver.name
-            if run.solver.role != EXTRA:
-                times[name] = min(times.get(name, math.inf), run.time if run.result.converged else math.inf)
-        if contest.case.suite == "lagqn":
-            times["best stock setting"] = min(times.get("best stock setting", math.inf), times["newton"])
-        best = min(times.values())
-        for name, time in times.items():
-            factors.setdefault(name, []).append(time / best if time < math.inf else math.inf)
-    return factors
+def fastest_peer(contest: Contest, names: Names = None) -> Run | None:
+    return min((run for run in contest.peers(names) if run.result.converged), key=lambda run: run.time, default=None)
 
 
-def plot_profiles(contests: Sequence[Contest], cutoff: float, path: Path) -> bool:
-    """Up to the cut-off factor, beyond which the peers' times are not known. False if there is nothing to plot."""
-    groups = {title: group for suite, title in PROFILE_TITLES.items()
-              if (group := [c for c in contests if c.case.suite == suite and c.case.timed])}
-    if not groups:
-        return False
-    columns = min(len(groups), 2)
-    rows = math.ceil(len(groups) / columns)
-    figure = new_figure(5 * columns, 3.4 * rows)
-    for index, (title, group) in enumerate(groups.items(), 1):
-        axes = figure.add_subplot(rows, columns, index)
-        ours = next(solver.name for solver in group[0].case.solvers if solver.role == OURS)
-        for name, factors in profile(group).items():
-            steps = sorted({1.0, cutoff, *(factor for factor in factors if factor < cutoff)})
-            shares = [100 * sum(factor <= step for factor in factors) / len(factors) for step in steps]
-            axes.step(steps, shares, where="post", linewidth=2.8 if name == ours else 1.3,
-                      label=name + f" ({len(factors)} cases)" * (len(factors) < len(group)))
-        axes.set(title=f"{title}, {len(group)} cases", xlabel="time over the fastest solver's", xlim=(1, cutoff),
-                 ylabel="cases solved (%)", ylim=(-2, 102))
-        axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
-    figure.savefig(path)
-    return True
+def ratio_table(against: Mapping[str, Names]) -> Callable[[Sequence[Contest]], list[list[str]]]:
+    """A row for each case: the counts on the fewest ranks, then our times over the peers' on each number of ranks."""
+    def ratios(contests: Sequence[Contest], ours: str, peers: Names) -> str:
+        sides = [contest.side(ours) for contest in contests]
+        return ", ".join(str(alone and time_ratio(alone, peers) or "–") for alone in sides)
+
+    def table(contests: Sequence[Contest]) -> list[list[str]]:
+        ours = list(dict.fromkeys(s.name for contest in contests for s in contest.case.solvers if s.role == OURS))
+        first_title, first_peers = next(iter(against.items()))
+        groups: dict[tuple[str, str], list[Contest]] = {}
+        for contest in contests:
+            if contest.case.timed:
+                groups.setdefault((contest.case.name, contest.case.size), []).append(contest)
+        rows = [["Case", "Unknowns", *(f"`{name}`" for name in ours), first_title[0].upper() + first_title[1:],
+                 *(f"`{name}` over {title}" for title in against for name in ours)]]
+        for (name, size), group in groups.items():
+            runs = {run.solver.name: run for run in group[0].runs}
+            peer = fastest_peer(group[0], first_peers)
+            peer_name = f"{peer.solver.name}: " if peer and not isinstance(first_peers, str) else ""
+            stopped = any(run.stopped for run in group[0].peers(first_peers))
+            rows.append([f"`{name}`" + f" ({size})" * (size != "base"),
+                         str(max(run.result.unknowns for run in runs.values())),
+                         *(counts(runs[solver]) if solver in runs else "" for solver in ours),
+                         peer_name + counts(peer) if peer else "cut off" if stopped else "fails",
+                         *(ratios(group, solver, peers) for peers in against.values() for solver in ours)])
+        return rows
+
+    return table

@@ -10,8 +10,10 @@ from petsc_build import petsc_has
 
 sys.path[:0] = [str(ROOT), str(ROOT / "src/compare")]
 
-from benchmarks import cases, runner, tables, targets  # noqa: E402
+from benchmarks import cases, profiles, report, runner, targets  # noqa: E402
 from benchmarks.store import Store  # noqa: E402
+from benchmarks.suite import all_suites  # noqa: E402
+from benchmarks.suites import ardm, lagqn  # noqa: E402
 from petscmomentum_compare.measure import Measurement  # noqa: E402
 
 FAILS = None
@@ -63,10 +65,10 @@ def test_a_peer_that_a_target_names_is_never_cut_off(race):
 def test_where_we_fail_a_peer_finishes_and_the_target_is_missed(race):
     contests = [race([1, 2.5, 2.5], "won"), race([FAILS, FAILS, 50], "lost")]
     assert outcomes(contests[1]) == ["diverged", "diverged", "converged"]
-    speed, coverage = targets.all_targets(contests, [])[:2]
+    speed, coverage = list(ardm.plain_targets(contests))[:2]
     assert (speed.met, speed.measured) == (False, "0.40 over 1 cases, without 1 that we fail")
     assert (coverage.met, coverage.measured) == (False, "1 of 2: lost")
-    assert "| lost | 0 | ardm | diverged" in tables.document(contests, [], [speed], [])
+    assert "| lost | 0 | ardm | diverged" in report.document([(ardm.SUITES[0], contests)], [], [])
 
 
 def test_a_peer_that_times_out_where_we_fail_has_the_benefit_of_the_doubt(race):
@@ -77,7 +79,7 @@ def test_a_peer_that_times_out_where_we_fail_has_the_benefit_of_the_doubt(race):
 
 
 def test_the_mean_is_geometric(race):
-    speed = targets.all_targets([race([1, 2, 3], "one"), race([1.25, 1, 3], "two")], [])[0]
+    speed = next(targets.speed("", [race([1, 2, 3], "one"), race([1.25, 1, 3], "two")], None, 0.8))
     assert (speed.met, speed.measured) == (True, "0.79 over 2 cases")
 
 
@@ -108,14 +110,14 @@ def test_a_saved_result_does_not_outlive_its_command(race, tmp_path):
 
 
 def test_profile(race):
-    assert tables.profile([race([1, 2, FAILS]), race([4, 2, 50])]) == {
+    assert profiles.profile([race([1, 2, FAILS]), race([4, 2, 50])]) == {
         "ardm": [1, 2], "a": [2, 1], "b": [float("inf")] * 2}
 
 
 def test_cases_are_distinct_and_every_lagqn_case_is_screened():
-    keys = [case.key for case in cases.all_cases()]
+    keys = [case.key for suite in all_suites() for case in suite.cases()]
     assert len(keys) == len(set(keys))
-    assert set(json.loads(cases.SHORTLIST.read_text())) == set(cases.LAGQN_PROBLEMS)
+    assert set(lagqn.SHORTLIST.names()) >= set(lagqn.LAGQN_PROBLEMS)
 
 
 def make(*arguments):
