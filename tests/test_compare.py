@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import BUILD, LIBRARY, MPI_ENVIRONMENT, built
+from harness import BUILD, LIBRARY, MPI_ENVIRONMENT, ROOT, built
 
 ENVIRONMENT = {**os.environ, **MPI_ENVIRONMENT}
 NEWTON = ("--only", "newtonls")
@@ -22,6 +22,11 @@ def tool():
 
 def application(*options):
     return [built("compare/application"), *options]
+
+
+def script(*options):
+    pytest.importorskip("petsc4py")
+    return [sys.executable, ROOT / "tests/compare/script.py", *options]
 
 
 def compare(options, command, program=None, env=None):
@@ -166,9 +171,55 @@ def test_an_application_that_solves_nothing_is_run_once():
 
 def test_prefix():
     command = application("-solver_prefix", "flow_")
-    assert "try --prefix flow_" in compare([], command).stdout
-    row = results(["--prefix", "flow_", "--only", "lagqn"], command)["lagqn"]
-    assert (row["outcome"], row["options"]) == ("converged", "-flow_snes_type lagqn")
+    assert "try --prefix flow_" in compare(["--prefix", "heat_"], command).stdout
+    for given in (["--prefix", "flow_"], []):
+        row = results([*given, "--only", "lagqn"], command)["lagqn"]
+        assert (row["outcome"], row["options"]) == ("converged", "-flow_snes_type lagqn")
+    assert compare(["--prefix", "*", *only(*2 * ["-snes_type qn"])], command).stdout.endswith(" -flow_snes_type qn\n")
+
+
+def test_any_prefix_leaves_out_the_solvers_inside():
+    row = results(["--prefix", "*", *only("-snes_type ngmres -npc_snes_type newtonls -snes_typo")], application())
+    row = row["extra-1"]
+    assert (row["solver_type"], row["solves"], row["prefixes"]) == ("ngmres", 1, [""])
+    assert row["jacobians"] > 0 and row["unused_options"] == ["-snes_typo"]
+
+
+@pytest.mark.parametrize("naming, prefix", [("id", "solve_*"), ("letters", "*")])
+def test_a_prefix_that_changes_with_each_run(naming, prefix):
+    report = json.loads(compare(["--json", "--only", "lagqn"], script("-naming", naming, "-solves", "2")).stdout)
+    row = report["candidates"][0]
+    assert (report["prefix"], report["options"]) == (prefix, "-snes_type lagqn")
+    assert (row["outcome"], row["solver_type"], row["solves"]) == ("converged", "lagqn", 2)
+
+
+@pytest.mark.parametrize("options", ["-ksp_type preonly -pc_type lu", "-naming id"])
+def test_uzawa_against_a_direct_solver_in_a_script_that_starts_its_own_log(options):
+    rows = results(["--ksp"], script("-linear", "-solves", "2", *options.split()))
+    for name, solver in (("as-given", "preonly"), ("uzawa", "uzawa")):
+        assert (rows[name]["outcome"], rows[name]["solver_type"], rows[name]["solves"]) == ("converged", solver, 2)
+        assert rows[name]["relative_residual"] < 1e-5
+
+
+def test_bounds_bring_the_vi_solvers():
+    rows = results([], application("-bounds"))
+    assert set(rows) == {"vinewtonrsls", "vinewtonssls", "lagqn", "ardm", "nesterov"}
+    assert rows["vinewtonrsls"]["outcome"] == rows["vinewtonssls"]["outcome"] == "converged"
+    assert rows["vinewtonssls"]["distance_from_newton"] < 1e-6
+
+
+def test_many_solves_bring_the_best_lagging():
+    done = compare(["--json"], application("-step", "-snes_fd", "-ts_max_snes_failures", "-1"))
+    row = next(row for row in json.loads(done.stdout)["candidates"] if row["name"] == "lagging")
+    assert row["outcome"] == "converged" and "-snes_type newtonls -snes_lag_" in row["options"]
+    assert done.stderr.count("] lagging ") == 5
+
+
+def test_another_solution_than_newtons_is_flagged_and_not_recommended():
+    report = json.loads(compare(["--json", *NEWTON, "--candidate", "-guess -2"], script()).stdout)
+    distances = {row["name"]: row["distance_from_newton"] for row in report["candidates"]}
+    assert distances == {"newtonls": 0, "extra-1": pytest.approx(1, rel=0.01)}  # roots at -1 and 1, a guess of 2
+    assert report["fastest"] == "newtonls" and "differs from Newton's" in report["notes"][0]
 
 
 def test_linear_solvers():

@@ -2,7 +2,9 @@
 
 #include "petsc/handle.hpp"
 
+#include <petsc/private/hashtable.h>
 #include <petsc/private/snesimpl.h>
+#include <petscdm.h>
 
 namespace momentum
 {
@@ -18,10 +20,12 @@ PetscErrorCode GetNonlinearOutcome(SNES snes, Outcome *outcome)
 {
   OwnedVec f;
   PetscReal norm = snes->norm;
+  bool bounded = false;
 
   PetscFunctionBegin;
   // Under bounds the residual of a solution is not zero; only the solver knows which entries count.
-  if (snes->reason > 0 && !snes->xl && !snes->xu) {
+  PetscCall(HasBounds(AsObject(snes), &bounded));
+  if (snes->reason > 0 && !bounded) {
     const PetscInt evaluations = snes->nfuncs;
     PetscCall(VecDuplicate(snes->vec_func ? snes->vec_func : snes->vec_sol, f.Out()));
     PetscCall(SNESComputeFunction(snes, snes->vec_sol, f));
@@ -63,6 +67,39 @@ PetscErrorCode GetLinearOutcome(KSP ksp, Outcome *outcome)
 }
 
 } // namespace
+
+PetscErrorCode GetSketch(Vec x, Sketch *sketch)
+{
+  const PetscScalar *entries;
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  sketch->fill(0);
+  PetscCall(VecGetOwnershipRange(x, &first, &end));
+  PetscCall(VecGetArrayRead(x, &entries));
+  const auto *parts = reinterpret_cast<const PetscReal *>(entries);
+  constexpr PetscInt64 width = PetscDefined(USE_COMPLEX) ? 2 : 1;
+  for (PetscInt64 i = width * first; i < width * end; ++i) {
+    const PetscHash64_t hash = PetscHash_UInt64_64(static_cast<PetscHash64_t>(i));
+    const auto part = static_cast<double>(parts[i - width * first]);
+    (*sketch)[hash / 2 % sketch->size()] += hash % 2 ? part : -part;
+  }
+  PetscCall(VecRestoreArrayRead(x, &entries));
+  PetscCall(compat::Allreduce(sketch->data(), static_cast<int>(sketch->size()), MPI_DOUBLE, MPI_SUM, CommOf(x)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HasBounds(PetscObject solver, bool *bounded)
+{
+  PetscBool fromDM = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!IsSNES(solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  const SNES snes = reinterpret_cast<SNES>(solver);
+  if (snes->dm) PetscCall(DMHasVariableBounds(snes->dm, &fromDM));
+  *bounded = snes->xl || snes->xu || snes->ops->computevariablebounds || fromDM;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode GetProgress(PetscObject solver, Progress *progress)
 {

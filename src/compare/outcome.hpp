@@ -3,6 +3,7 @@
 
 #include "petsc/compat.hpp"
 
+#include <array>
 #include <petscsnes.h>
 #include <string>
 
@@ -22,6 +23,11 @@ struct Outcome {
   double reference = 0; // a KSP's right-hand side norm
 };
 
+// A random projection of a vector, the same in every run: the distance of two sketches estimates that of the vectors.
+using Sketch = std::array<double, 16>;
+
+PetscErrorCode GetSketch(Vec x, Sketch *sketch); // collective
+PetscErrorCode HasBounds(PetscObject solver, bool *bounded);
 PetscErrorCode GetProgress(PetscObject solver, Progress *progress);
 PetscErrorCode GetSolution(PetscObject solver, Vec *solution);
 // Collective; for the end of a solve.

@@ -1,8 +1,7 @@
 // The library that petscmomentum-compare loads into an application. It passes PETSc's log events to a Recorder.
 #include "compare/recorder.hpp"
+#include "petsc/log_hooks.hpp"
 
-#include <cstdlib>
-#include <cstring>
 #include <petscmomentum/export.h>
 
 namespace momentum
@@ -15,7 +14,8 @@ const char *const eventNames[] = {"SNESSolve", "SNESSetUp", "SNESFunctionEval", 
                                   "KSPSetUp",  "PCSetUp",   "PCSetUpOnBlocks",  "PCApply",          "VecReduceBegin",
                                   "TSStep"};
 
-Recorder recorder;
+Selection selection;
+Recorder recorder(selection);
 compat::LogHooks displaced;
 std::unordered_map<PetscLogEvent, Event> knownEvents;
 bool started = false;
@@ -86,41 +86,55 @@ PetscErrorCode InstallHooks()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RestoreHooks()
+{
+  if (!started || compat::LogHooksInPlace(hooks)) return PETSC_SUCCESS;
+  recorder.EventsWereMissed();
+  return InstallHooks();
+}
+
+PetscErrorCode OptionsRead(PetscObject solver, compat::OptionItems, void *)
+{
+  PetscFunctionBegin;
+  PetscCall(RestoreHooks());
+  if (!recorder.Busy()) PetscCall(WithoutExceptions([&] { return selection.ImposeCandidate(solver); }));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Follow(PetscObject solver)
+{
+  PetscFunctionBegin;
+  selection.SolverCreated(solver);
+  PetscCall(PetscObjectAddOptionsHandler(solver, OptionsRead, nullptr, nullptr));
+  if (!compat::logHooksAreExclusive) PetscFunctionReturn(PETSC_SUCCESS);
+  // These two callbacks come just before a solve's event. An application that sets its own replaces them.
+  if (solver->classid == SNES_CLASSID) {
+    PetscCall(SNESSetComputeInitialGuess(
+        reinterpret_cast<SNES>(solver), [](SNES, Vec, void *) { return RestoreHooks(); }, nullptr));
+  } else {
+    PetscCall(KSPSetPreSolve(
+        reinterpret_cast<KSP>(solver), [](KSP, Vec, Vec, void *) { return RestoreHooks(); }, nullptr));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ObjectCreated(PetscObject object)
 {
-  PetscClassId classId;
-
   PetscFunctionBegin;
-  if (!compat::LogHooksInPlace(hooks)) PetscCall(InstallHooks()); // a solver creates vectors before it starts
+  PetscCall(RestoreHooks());
   if (displaced.create) PetscCall(displaced.create(object));
-  PetscCall(PetscObjectGetClassId(object, &classId));
-  if (classId == VEC_CLASSID) {
-    PetscCall(WithoutExceptions([&]() -> PetscErrorCode {
-      recorder.VectorCreated(reinterpret_cast<Vec>(object));
-      return PETSC_SUCCESS;
-    }));
-  }
+  PetscCall(WithoutExceptions([&]() -> PetscErrorCode {
+    if (object->classid == VEC_CLASSID) recorder.VectorCreated(reinterpret_cast<Vec>(object));
+    return object->classid == SNES_CLASSID || object->classid == KSP_CLASSID ? Follow(object) : PETSC_SUCCESS;
+  }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ObjectDestroyed(PetscObject object)
 {
   recorder.VectorDestroyed(reinterpret_cast<Vec>(object));
+  selection.SolverDestroyed(object);
   return displaced.destroy ? displaced.destroy(object) : PETSC_SUCCESS;
-}
-
-// The command line wins over PETSC_OPTIONS, and a candidate must win over both: read its options once more.
-PetscErrorCode ImposeCandidate()
-{
-  const char marker[] = "-petscmomentum_probe_candidate";
-  const char *environment = std::getenv("PETSC_OPTIONS");
-  const char *options = environment ? std::strstr(environment, marker) : nullptr;
-  PetscBool used;
-
-  PetscFunctionBegin;
-  if (options) PetscCall(PetscOptionsInsertString(nullptr, options));
-  PetscCall(PetscOptionsHasName(nullptr, nullptr, marker, &used));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Finalize()
@@ -139,11 +153,11 @@ PetscErrorCode Start()
   PetscFunctionBegin;
   if (started) PetscFunctionReturn(PETSC_SUCCESS);
   started = true;
-  PetscCall(ImposeCandidate());
   PetscCall(PetscOptionsHasName(nullptr, nullptr, "-petscmomentum_probe_ksp", &linear));
   PetscCall(PetscOptionsHasName(nullptr, nullptr, "-petscmomentum_probe_history", &history));
   PetscCall(PetscOptionsGetString(nullptr, nullptr, "-petscmomentum_probe_prefix", prefix, sizeof prefix, nullptr));
-  PetscCall(recorder.Start({linear == PETSC_TRUE, history == PETSC_TRUE, prefix}));
+  PetscCall(selection.Start(linear == PETSC_TRUE, prefix));
+  PetscCall(recorder.Start(history == PETSC_TRUE));
   PetscCall(InstallHooks());
   PetscCall(PetscRegisterFinalize(Finalize));
   PetscFunctionReturn(PETSC_SUCCESS);

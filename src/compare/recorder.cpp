@@ -6,6 +6,7 @@
 #include <cstring>
 #include <ctime>
 #include <fcntl.h>
+#include <numeric>
 #include <sys/resource.h>
 #include <unistd.h>
 #include <utility>
@@ -34,14 +35,20 @@ bool IsSolve(Event event)
   return event == Event::SNESSolve || event == Event::KSPSolve;
 }
 
+bool IsSetUp(Event event)
+{
+  return event == Event::SNESSetUp || event == Event::KSPSetUp || event == Event::PCSetUp ||
+         event == Event::PCSetUpOnBlocks;
+}
+
 } // namespace
 
-PetscErrorCode Recorder::Start(const Settings &settings)
+PetscErrorCode Recorder::Start(bool keepHistory)
 {
   PetscMPIInt rank;
 
   PetscFunctionBegin;
-  settings_ = settings;
+  keepHistory_ = keepHistory;
   if (startMemory_ == 0) startMemory_ = PeakMemory();
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (rank == 0 && output_ < 0) output_ = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
@@ -65,26 +72,27 @@ PetscErrorCode Recorder::Finish()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Also tells of the solvers that are passed over, which is what a user with the wrong prefix needs to know.
-PetscErrorCode Recorder::IsWatched(Event event, PetscObject object, bool *watched)
+void Recorder::Announce(const char *kind, PetscObject solver)
 {
-  const bool nonlinear = event == Event::SNESSolve || event == Event::SNESSetUp;
-  const bool linear = event == Event::KSPSolve || event == Event::KSPSetUp || event == Event::PCSetUp ||
-                      event == Event::PCSetUpOnBlocks;
-  const char *prefix = nullptr;
+  const char *family = solver->classid == SNES_CLASSID ? "snes" : "ksp";
+  const std::string line = ReportLine(kind).Text("family", family).Text("prefix", PrefixOf(solver)).Close();
+  if (announced_.size() < 100 && announced_.insert(line).second) Send(line);
+}
 
-  PetscFunctionBegin;
-  *watched = false;
-  if (!object || !(nonlinear || linear)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectGetOptionsPrefix(object, &prefix));
-  if (!prefix) prefix = "";
-  *watched = linear == settings_.linear && settings_.prefix == prefix;
-  if (!*watched && IsSolve(event) && otherSolvers_.size() < 100) {
-    const char *family = linear ? "ksp" : "snes";
-    if (otherSolvers_.insert(std::string(family) + prefix).second)
-      Send(ReportLine("other").Text("family", family).Text("prefix", prefix).Close());
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+// Also tells of the solvers that are passed over, which is what a user with the wrong prefix needs to know.
+bool Recorder::IsWatched(Event event, PetscObject object)
+{
+  if (!object || !(IsSolve(event) || IsSetUp(event))) return false;
+  const bool watched = selection_.Includes(object);
+  if (IsSolve(event) && (watched || selection_.IsOutermost(object))) Announce(watched ? "watched" : "other", object);
+  return watched;
+}
+
+void Recorder::EventsWereMissed()
+{
+  if (!stack_.empty()) return;
+  missedEvents_ = true;
+  since_ = Now();
 }
 
 // Whether one of the events is open below the watched one. A field split or a shell does not hide what it calls.
@@ -101,10 +109,9 @@ PetscErrorCode Recorder::Begin(Event event, PetscObject object, PetscObject last
 
   PetscFunctionBegin;
   if (stack_.empty()) {
-    bool watched;
     if (event == Event::TimeStep) inTimeStep_ = true;
-    PetscCall(IsWatched(event, object, &watched));
-    if (!watched) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!IsWatched(event, object)) PetscFunctionReturn(PETSC_SUCCESS);
+    missedEvents_ = false;
     if (IsSolve(event)) PetscCall(BeginSolve(object));
     since_ = Now();
   } else {
@@ -122,6 +129,11 @@ PetscErrorCode Recorder::End(Event event, PetscObject object)
   if (stack_.empty() && event == Event::TimeStep) {
     inTimeStep_ = false;
     failuresInStep_ = 0;
+  }
+  // Such a set-up counts from its first new object, where the probe has found out.
+  if (missedEvents_ && IsSetUp(event) && IsWatched(event, object)) {
+    missedEvents_ = false;
+    stack_.push_back({event, object, false});
   }
   // Events that an error has left open end with the one around them.
   size_t depth = stack_.size();
@@ -181,6 +193,12 @@ PetscErrorCode Recorder::BeginSolve(PetscObject solver)
   PetscCallMPI(MPI_Comm_size(PetscObjectComm(solver), &ranks));
   unknowns_ = std::max(unknowns_, static_cast<double>(size));
   ranks_ = ranks;
+  PetscCall(HasBounds(solver, &bounded_));
+  if (solves_ == 0 && !selection_.Linear()) {
+    Sketch guess;
+    PetscCall(GetSketch(solution, &guess));
+    firstGuessNorm_ = std::sqrt(std::inner_product(guess.begin(), guess.end(), guess.begin(), 0.0));
+  }
   PetscCall(PetscObjectGetType(solver, &type));
   if (types_.insert(type).second) SendTotals();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,11 +216,11 @@ PetscErrorCode Recorder::Sample(bool last)
   if ((moved || last) && !PetscIsInfOrNanReal(now.norm) && now.norm > 0) {
     // The last at iteration 0, since a solver may reset its count before its norm.
     if (now.iteration == 0) initialNorm_ = static_cast<double>(now.norm);
-    if (settings_.history && solves_ == 0 && (now.iteration >= nextHistoryIteration_ || (last && moved))) {
+    if (keepHistory_ && solves_ == 0 && (now.iteration >= nextHistoryIteration_ || (last && moved))) {
       nextHistoryIteration_ = now.iteration + 1 + now.iteration / 200;
       history_.push_back(ReportLine("history")
                              .Number("time", Spent().time)
-                             .Number("work", settings_.linear ? Applications() : residuals_)
+                             .Number("work", selection_.Linear() ? Applications() : residuals_)
                              .Number("norm", static_cast<double>(now.norm))
                              .Close());
     }
@@ -228,6 +246,7 @@ PetscErrorCode Recorder::EndSolve()
   memoryGrowth_ = memory[1];
 
   PetscCall(GetOutcome(solver_, &outcome));
+  if (!selection_.Linear()) PetscCall(GetSketch(reinterpret_cast<SNES>(solver_)->vec_sol, &solution_));
   // A time stepper may answer a failure by trying the step again.
   if (outcome.reason < 0 && inTimeStep_) failuresInStep_ += 1;
   if (outcome.reason > 0) {
@@ -235,7 +254,7 @@ PetscErrorCode Recorder::EndSolve()
     failures_ -= std::exchange(failuresInStep_, 0);
   }
   if (outcome.reason < 0 || failures_ == 0) {
-    const double reference = settings_.linear ? outcome.reference : initialNorm_;
+    const double reference = selection_.Linear() ? outcome.reference : initialNorm_;
     outcome_ = outcome;
     relative_ = std::isfinite(reference) && reference > 0 ? outcome.residual / reference : NAN;
   }
@@ -308,9 +327,12 @@ void Recorder::SendTotals()
   for (const std::string &type : types_) types += (types.empty() ? "" : ",") + type;
   for (const std::string &line : history_) Send(line);
   history_.clear();
+  if (solves_ > 0 && !selection_.Linear())
+    Send(ReportLine("solution").Numbers("sketch", solution_).Number("first_guess_norm", firstGuessNorm_).Close());
   Send(ReportLine("totals")
            .Text("solver_type", types)
            .Text("reason", outcome_.reasonName)
+           .Number("bounded", bounded_)
            .Number("solves", solves_)
            .Number("failures", failures_)
            .Number("retries", retries_)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "compare/outcome.hpp"
+#include "compare/selection.hpp"
 
 #include <cmath>
 #include <set>
@@ -27,24 +28,22 @@ enum class Event {
   Other
 };
 
-// Measures the outermost solvers that have one options prefix, summed over all their set-ups and solves, and reports
-// from the first rank. It reads the solvers' state at log events and adds no monitor, so they run as they do without
-// it.
+// Measures the selected solvers, summed over all their set-ups and solves, and reports from the first rank. It reads
+// the solvers' state at log events and adds no monitor, so they run as they do without it.
 class Recorder
 {
 public:
-  struct Settings {
-    bool linear = false; // watch KSP instead of SNES
-    bool history = false;
-    std::string prefix;
-  };
+  explicit Recorder(const Selection &selection) : selection_(selection) {}
 
-  PetscErrorCode Start(const Settings &settings);
+  PetscErrorCode Start(bool keepHistory);
   PetscErrorCode Finish();
   PetscErrorCode Begin(Event event, PetscObject object, PetscObject lastArgument);
   PetscErrorCode End(Event event, PetscObject object);
   // True during the recorder's own calls to PETSc, which are no part of the application's work.
   bool Suspended() const { return suspended_; }
+  bool Busy() const { return !stack_.empty(); }
+  // A set-up may be under way whose beginning was not announced.
+  void EventsWereMissed();
   void VectorCreated(Vec v);
   void VectorDestroyed(Vec v) { ownVectors_.erase(v); }
 
@@ -58,7 +57,7 @@ private:
     double time = 0, cpuTime = 0, reductions = 0;
   };
 
-  PetscErrorCode IsWatched(Event event, PetscObject object, bool *watched);
+  bool IsWatched(Event event, PetscObject object);
   bool Inside(std::initializer_list<Event> events) const;
   PetscErrorCode BeginSolve(PetscObject solver);
   PetscErrorCode EndSolve();
@@ -70,12 +69,15 @@ private:
   Cost Spent() const;
   void Send(const std::string &line) const;
   void SendTotals();
+  void Announce(const char *kind, PetscObject solver);
 
-  Settings settings_;
+  const Selection &selection_;
+  bool keepHistory_ = false;
   int output_ = -1; // the first rank's copy of standard error
   bool suspended_ = false;
   std::vector<Frame> stack_; // from the watched set-up or solve inwards
-  std::set<std::string> otherSolvers_;
+  std::set<std::string> announced_;
+  bool missedEvents_ = false;
 
   // The solve under way.
   PetscObject solver_ = nullptr;
@@ -96,6 +98,9 @@ private:
   double solves_ = 0, failures_ = 0, retries_ = 0, vectors_ = 0, unknowns_ = 0, ranks_ = 0;
   double startMemory_ = 0, memory_ = NAN, memoryGrowth_ = NAN, slowestTime_ = 0, nextReport_ = 0;
   std::set<std::string> types_;
+  bool bounded_ = false;
+  double firstGuessNorm_ = 0;
+  Sketch solution_{};
   Outcome outcome_;       // of the last solve, or of the last one that failed
   double relative_ = NAN; // its residual over the initial one, or over the right-hand side
 };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstdio>
 #include <string>
@@ -15,10 +16,20 @@ public:
 
   ReportLine &Number(const char *key, double value)
   {
-    char digits[32] = "null";
-    if (std::isfinite(value)) std::snprintf(digits, sizeof digits, "%.12g", value);
     Key(key);
-    for (const char *c = digits; *c; ++c) text_ += *c == ',' ? '.' : *c; // whatever the application's locale
+    Append(value);
+    return *this;
+  }
+
+  template <std::size_t count>
+  ReportLine &Numbers(const char *key, const std::array<double, count> &values)
+  {
+    Key(key);
+    for (std::size_t i = 0; i < count; ++i) {
+      text_ += i ? ',' : '[';
+      Append(values[i]);
+    }
+    text_ += ']';
     return *this;
   }
 
@@ -35,6 +46,13 @@ public:
 
 private:
   void Key(const char *key) { text_ += std::string(",\"") + key + "\":"; }
+
+  void Append(double value)
+  {
+    char digits[32] = "null";
+    if (std::isfinite(value)) std::snprintf(digits, sizeof digits, "%.12g", value);
+    for (const char *c = digits; *c; ++c) text_ += *c == ',' ? '.' : *c; // whatever the application's locale
+  }
 
   std::string text_;
 };

@@ -79,6 +79,14 @@ static PetscErrorCode Jacobian(SNES snes, Vec x, Mat A, Mat P, void *context)
   PetscFunctionReturn(0);
 }
 
+static PetscErrorCode Bounds(SNES snes, Vec lower, Vec upper)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecSet(lower, 0));
+  PetscCall(VecSet(upper, 1.5));
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode Solve(Mat J, Vec x)
 {
   char prefix[64] = "", path[PETSC_MAX_PATH_LEN] = "";
@@ -94,6 +102,7 @@ static PetscErrorCode Solve(Mat J, Vec x)
   if (prefix[0]) PetscCall(SNESSetOptionsPrefix(snes, prefix));
   PetscCall(SNESSetFunction(snes, NULL, Residual, NULL));
   PetscCall(SNESSetJacobian(snes, J, J, Jacobian, NULL));
+  if (Asked("-bounds")) PetscCall(SNESVISetComputeVariableBounds(snes, Bounds));
   PetscCall(SNESSetFromOptions(snes));
   if (Asked("-insist")) PetscCall(SNESSetType(snes, SNESNEWTONLS));
   if (Asked("-own_log")) PetscCall(PetscLogDefaultBegin());

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import json
 import math
 import os
@@ -12,11 +13,11 @@ from pathlib import Path
 from typing import Sequence
 
 from . import plot, report
-from .measure import NO_SOLVE, OPTION_WORD, PLUGIN, PROBE, Application, Measurement, best_of, measure
+from .comparison import KSP_CANDIDATES, SNES_CANDIDATES, Comparison
+from .measure import OPTION_WORD, PLUGIN, PROBE, Application, Measurement, best_of, measure
 from .process import interrupt_on_signals
 
 NAME = "petscmomentum-compare"
-SNES_TYPES = ("newtonls", "lagqn", "ardm", "nesterov", "qn", "ngmres", "anderson")
 
 
 def positive(text: str) -> float:
@@ -37,7 +38,7 @@ def make_parser() -> argparse.ArgumentParser:
         epilog=f"example: {NAME} -- mpiexec -n 4 ./app -pc_type hypre")
     add = parser.add_argument
     add("--ksp", action="store_true", help="compare linear solvers: uzawa against the command as given")
-    add("--prefix", default="", help="the options prefix of the solver, such as stokes_")
+    add("--prefix", help="the solver's options prefix, such as stokes_, with * for any text (default: found by a run)")
     add("--candidate", action="append", default=[], metavar="OPTIONS",
         help="one more candidate, as PETSc options in one argument; may be repeated")
     add("--only", metavar="NAMES", help="run only these built-in candidates, separated by commas; 'none' for none")
@@ -66,28 +67,29 @@ def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> tuple[argpar
         parser.error(f"unknown option {unknown[0]}; the application's options go after --")
     if not shutil.which(command[0]):
         parser.error(f"cannot run {command[0]}: not found or not executable")
-    if not re.fullmatch(r"([A-Za-z]\w*)?", arguments.prefix):
+    if not re.fullmatch(r"([A-Za-z*][\w*]*)?", arguments.prefix or ""):
         parser.error(f"--prefix {arguments.prefix}: a prefix is a word such as stokes_, without a dash")
     return arguments, command
 
 
-def choose_candidates(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> dict[str, str]:
-    if arguments.ksp:
-        candidates = {"as-given": "", "uzawa": f"-{arguments.prefix}ksp_type uzawa"}
-    else:
-        candidates = {name: f"-{arguments.prefix}snes_type {name}" for name in SNES_TYPES}
-    if arguments.only is not None:
-        names = [] if arguments.only == "none" else arguments.only.split(",")
-        for name in set(names) - set(candidates):
-            parser.error(f"--only: no candidate is called '{name}'; there are {', '.join(candidates)}")
-        candidates = {name: candidates[name] for name in names}
-    for number, options in enumerate(arguments.candidate, 1):
+def chosen_built_ins(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> list[str] | None:
+    if arguments.only is None:
+        return None
+    known = KSP_CANDIDATES if arguments.ksp else SNES_CANDIDATES
+    names: list[str] = [] if arguments.only == "none" else list(dict.fromkeys(arguments.only.split(",")))
+    for name in set(names) - set(known):
+        parser.error(f"--only: no candidate is called '{name}'; there are {', '.join(known)}")
+    if not names and not arguments.candidate:
+        parser.error("no candidate is left")
+    return names
+
+
+def extra_candidates(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> dict[str, str]:
+    for options in arguments.candidate:
         if not re.match(r"\s*-[A-Za-z]", options) or options.count('"') % 2:
             parser.error(f"--candidate '{options}': expected PETSc options, such as '-snes_type ncg'")
-        candidates[f"extra-{number}"] = " ".join(OPTION_WORD.findall(options))
-    if not candidates:
-        parser.error("no candidate is left")
-    return candidates
+    return {f"extra-{number}": " ".join(OPTION_WORD.findall(options))
+            for number, options in enumerate(arguments.candidate, 1)}
 
 
 def check_plot(parser: argparse.ArgumentParser, path: Path) -> None:
@@ -110,7 +112,8 @@ def find_libraries(parser: argparse.ArgumentParser) -> Path:
     parser.error(f"cannot find {PLUGIN} and {PROBE} in {root / 'lib'}; run it from build/bin or where it is installed")
 
 
-def run_candidate(application: Application, options: str, label: str, arguments: argparse.Namespace) -> Measurement:
+def run_candidate(arguments: argparse.Namespace, application: Application, options: str, label: str,
+                  to_beat: float) -> Measurement:
     live = sys.stderr.isatty()
     wipe = "\r\033[K" if live else ""
     shown = -1.0
@@ -122,7 +125,8 @@ def run_candidate(application: Application, options: str, label: str, arguments:
             print(f"{wipe}{label}: {report.progress(elapsed, so_far)}", end="", file=sys.stderr, flush=True)
 
     def once() -> Measurement:
-        return measure(application, options, arguments.time_limit, arguments.plot is not None, on_progress=show)
+        return measure(application, options, arguments.time_limit, arguments.plot is not None,
+                       cut_off=lambda so_far: so_far.time > to_beat, on_progress=show)
 
     result = once()
     while result.converged and result.runs < arguments.repeat:
@@ -134,19 +138,18 @@ def run_candidate(application: Application, options: str, label: str, arguments:
 def main() -> int:
     parser = make_parser()
     arguments, command = parse(parser, sys.argv[1:])
-    candidates = choose_candidates(parser, arguments)
+    only, extras = chosen_built_ins(parser, arguments), extra_candidates(parser, arguments)
     if arguments.plot:
         check_plot(parser, arguments.plot)
-    application = Application(command, find_libraries(parser), "ksp" if arguments.ksp else "snes", arguments.prefix)
+    family = "ksp" if arguments.ksp else "snes"
+    application = Application(command, find_libraries(parser), family, arguments.prefix or "")
+    comparison = Comparison(application, only, extras, arguments.prefix is None,
+                            functools.partial(run_candidate, arguments))
     interrupt_on_signals()
 
-    results: dict[str, Measurement] = {}
     interrupted = False
     try:
-        for number, (name, options) in enumerate(candidates.items(), 1):
-            results[name] = run_candidate(application, options, f"[{number}/{len(candidates)}] {name}", arguments)
-            if results[name].outcome == NO_SOLVE and number == 1 and not name.startswith("extra"):
-                break  # no other type would change that
+        comparison.run()
     except KeyboardInterrupt:
         interrupted = True
         print(f"\n{NAME}: interrupted", file=sys.stderr)
@@ -154,7 +157,7 @@ def main() -> int:
         print(f"{NAME}: cannot run {command[0]}: {error.strerror}", file=sys.stderr)
         return 2
 
-    results = report.by_time(results)
+    application, candidates, results = comparison.application, comparison.options, report.by_time(comparison.results)
     if arguments.json:
         print(json.dumps(report.document(application, candidates, results), indent=1))
     elif results:

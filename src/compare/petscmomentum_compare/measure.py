@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+import shlex
 import signal
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,9 @@ from . import process
 PLUGIN = "libpetscmomentum.so"
 PROBE = "libpetscmomentumprobe.so"
 PROBE_MARKER = "@petscmomentum-probe "
+# The probe replaces this in an option's name by the prefix of each solver that it watches.
+PLACEHOLDER = "petscmomentum_probe_its_"
+OPTION_NAME = re.compile(r"-[A-Za-z]\w*")
 OPTION_WORD = re.compile(r'"[^"]*"|\S+')
 
 CONVERGED = "converged"
@@ -32,9 +36,13 @@ class Application:
     command: Sequence[str]
     libraries: Path
     family: str = "snes"
-    prefix: str = ""
+    prefix: str = ""  # with a * for any text, options are written without it; "*" is every outermost solver
     environment: Mapping[str, str] = field(default_factory=dict)
     directory: Path | None = None
+
+    @property
+    def option_prefix(self) -> str:
+        return "" if "*" in self.prefix else self.prefix
 
 
 @dataclass
@@ -44,6 +52,7 @@ class Measurement:
     cause: str = ""
     solver_type: str = ""
     reason: str = ""
+    bounded: bool = False
     solves: int = 0
     failures: int = 0
     retries: int = 0
@@ -64,6 +73,10 @@ class Measurement:
     runs: int = 1
     unused_options: list[str] = field(default_factory=list)
     history: list[tuple[float, float, float]] = field(default_factory=list)
+    prefixes: list[str] = field(default_factory=list)
+    other_solvers: list[tuple[str, str]] = field(default_factory=list)  # family and prefix
+    sketch: list[float | None] = field(default_factory=list)
+    first_guess_norm: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -73,6 +86,17 @@ class Measurement:
         return dataclasses.asdict(self)
 
 
+def lasting(prefix: str) -> str:
+    """The prefix with a * for what looks like an address or a process's number, and so changes from run to run."""
+    return re.sub(r"(0x)?[0-9a-f]*[0-9]{4}[0-9a-f]*", "*", prefix)
+
+
+def with_prefix(prefix: str, options: str) -> str:
+    """Gives the prefix to each option that lacks it."""
+    return " ".join(f"-{prefix}{word[1:]}" if OPTION_NAME.fullmatch(word) and not word.startswith("-" + prefix)
+                    else word for word in OPTION_WORD.findall(options))
+
+
 class Listener:
     """Gathers the probe's reports, and what the application says of an error, from its output."""
 
@@ -80,7 +104,6 @@ class Listener:
         self.measurement = Measurement()
         self.loaded = False
         self.unfinished = False
-        self.other_solvers: list[tuple[str, str]] = []
         self.unused: set[str] = set()
         self.petsc_errors: list[str] = []
         self.last_words = ""
@@ -103,13 +126,18 @@ class Listener:
         if kind == "loaded":
             self.loaded = True
         elif kind == "other":
-            self.other_solvers.append((report["family"], report["prefix"]))
+            self.measurement.other_solvers.append((report["family"], report["prefix"]))
+        elif kind == "watched":
+            self.measurement.prefixes.append(report["prefix"])
+        elif kind == "solution":
+            self.measurement = dataclasses.replace(self.measurement, **report)
         elif kind == "unused":
             self.unused.add("-" + report["option"].lower())
         elif kind == "history":
             self.measurement.history.append((report["time"], report["work"], report["norm"]))
         elif kind == "totals":
             self.unfinished = bool(report.pop("unfinished"))
+            report["bounded"] = bool(report["bounded"])
             self.measurement = dataclasses.replace(self.measurement, **report)
 
     def crash_cause(self, status: int) -> str:
@@ -132,15 +160,18 @@ class Listener:
                     "variable and keep its standard error")
         where = f"the prefix {application.prefix}" if application.prefix else "no prefix"
         cause = f"the application solves nothing with a {application.family.upper()} that has {where}"
-        outermost = sorted(self.other_solvers, key=lambda solver: len(solver[1]))[:3]
-        hints = [" ".join(["--ksp"] * (family == "ksp") + [f"--prefix {prefix}"] * bool(prefix))
+        others = dict.fromkeys((family, lasting(prefix)) for family, prefix in self.measurement.other_solvers)
+        outermost = sorted(others, key=lambda solver: (solver[0] != application.family, len(solver[1])))[:3]
+        hints = [" ".join(["--ksp"] * (family == "ksp") + [f"--prefix {shlex.quote(prefix)}"] * bool(prefix))
                  or "neither --ksp nor --prefix" for family, prefix in outermost]
+        if sum(family == application.family for family, _ in others) > 1:
+            hints.append("--ksp " * (application.family == "ksp") + "--prefix '*' for all of them")
         return cause + (f"; try {', or '.join(hints)}" if hints else "")
 
 
 def requested_type(application: Application, options: str) -> str | None:
     words = OPTION_WORD.findall(options)
-    name = f"-{application.prefix}{application.family}_type"
+    name = f"-{application.option_prefix}{application.family}_type"
     values = [value for word, value in zip(words, words[1:]) if word == name]
     return values[-1] if values else None
 
@@ -159,6 +190,8 @@ def petsc_options(application: Application, options: str, history: bool) -> str:
         parts.append("-petscmomentum_probe_ksp")
     if application.prefix:
         parts.append(f"-petscmomentum_probe_prefix {application.prefix}")
+    if "*" in application.prefix:
+        options = with_prefix(PLACEHOLDER, options)
     if history:
         parts.append("-petscmomentum_probe_history")
     return " ".join([*parts, "-petscmomentum_probe_candidate", options]).strip()
@@ -202,7 +235,9 @@ def measure(application: Application, options: str, time_limit: float = math.inf
     status = process.run(application.command, environment, listener.read, should_stop, application.directory)
     result = listener.measurement
     result.outcome, result.cause = stopped if status is None else judge(listener, application, options, status)
-    result.unused_options = [word for word in OPTION_WORD.findall(options) if word.lower() in listener.unused]
+    prefixes = result.prefixes if "*" in application.prefix and result.prefixes else [""]
+    result.unused_options = [word for word in OPTION_WORD.findall(options) if word.startswith("-")
+                             and all(f"-{prefix}{word[1:]}".lower() in listener.unused for prefix in prefixes)]
     return result
 
 
