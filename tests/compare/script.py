@@ -3,8 +3,9 @@
 It solves x_i^3 - x_i = load, which has three roots for a small load, or with -linear a small saddle point system.
 """
 import os
+import random
 import sys
-import uuid
+from string import ascii_letters
 
 import petsc4py
 
@@ -17,7 +18,7 @@ load = 0.0
 
 
 def configure(solver, own_options):
-    prefix = {"id": f"solve_{id(solver) + os.getpid()}", "letters": "s_" + "_".join(uuid.uuid4().hex[:12]),
+    prefix = {"id": f"solve_{id(solver) + os.getpid()}", "letters": "".join(random.sample(ascii_letters, 9)),
               "fixed": "flow_"}.get(options.getString("naming", ""), "")
     if prefix:
         solver.setOptionsPrefix(prefix)
