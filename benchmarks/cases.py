@@ -9,6 +9,7 @@ PEER = "peer"
 EXTRA = "extra"  # one of our other methods, shown but in no target
 
 TOLERANCE = 1e-8
+MODELS = "benchmarks/models"
 
 
 @dataclass(frozen=True)

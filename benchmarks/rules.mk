@@ -7,6 +7,10 @@ $(BUILD)/benchmarks/bandwidth: $(BUILD)/obj/benchmarks/bandwidth.o | $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK) $^ -o $@ $(LINK_LIBRARY) $(PETSC_LIBS)
 
+$(BUILD)/benchmarks/models: $(call objects,benchmarks/models)
+	@mkdir -p $(@D)
+	@$(LINK) $^ -o $@ $(PETSC_LIBS)
+
 MPIEXEC ?= mpiexec
 DEMO := $(BUILD)/tutorials/snes/ex5
 DEMO_COMMAND = $(MPIEXEC) -n 2 $(DEMO) -da_refine 6 -mms 0 -par 6 -pc_type gamg

@@ -35,10 +35,10 @@ LAGQN_PROBLEMS = {
              "-ts_max_time 3 -ts_dt 1e-1",
 }
 P_LAPLACIANS = {
-    **{f"p{p:g}/{pc}": f"snes/ex15 -da_refine 5 -p {p:g} -lambda 0 -pc_type {pc}"
-       for p, pc in ((1.3, "mg"), (1.6, "gamg"), (3, "gamg"), (6, "mg"), (10, "hypre"))},
+    **{f"p{p:g}/{pc}": f"snes/ex15 -da_refine {5 if p < 5 else 4} -p {p:g} -lambda 0 -pc_type {pc}"
+       for p, pc in ((1.3, "hypre"), (1.6, "gamg"), (3, "mg"), (6, "mg"), (10, "hypre"))},
     **{f"p{p:g}/coloured": f"snes/ex15 -da_refine 4 -p {p:g} -lambda 0 -snes_fd_color -pc_type {pc}"
-       for p, pc in ((1.3, "hypre"), (4, "mg"), (10, "hypre"))},
+       for p, pc in ((1.3, "hypre"), (4, "gamg"), (10, "hypre"))},
 }
 
 
