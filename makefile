@@ -39,7 +39,8 @@ help: ## print this list
 	  '  BUILD             the build folder ($(BUILD))' \
 	  '  CXXFLAGS, LDFLAGS compiler and linker flags ($(CXXFLAGS))' \
 	  '  PREFIX, DESTDIR   where `install` puts things ($(PREFIX)), and a staging folder' \
-	  '  PYTHON            the interpreter for tests and lint ($(PYTHON))' \
+	  '  PYTHON            the interpreter for the module, tests and lint ($(PYTHON))' \
+	  '  PYTHONDIR         where `install` puts the Python module ($(PYTHONDIR))' \
 	  '  TESTS             arguments for pytest, such as tests/test_install.py' \
 	  '  ROOTS             where `test-versions` keeps its Debian roots ($(ROOTS))'
 

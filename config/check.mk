@@ -15,7 +15,7 @@ test: ## build and run the tests
 # larger tutorials, which take minutes. `make test PETSC_DIR=...` runs everything. Loading varies only with the version.
 without = $(patsubst %,--ignore-glob=tests/test_'%*',$(1))
 VERSION_TESTS = $(call without,make compare benchmark docs tutorials lagqn)
-SOLVER_TESTS = $(VERSION_TESTS) $(call without,install)
+SOLVER_TESTS = $(VERSION_TESTS) $(call without,install fenicsx)
 debian_petsc = $(or $(firstword $(wildcard /usr/lib/petscdir/$(1))),$(error Debian's $(2) PETSc is missing: run `make deps $@`))
 test_build = $(MAKE) test BUILD='$(BUILD)/$(2)' PETSC_DIR=$(call debian_petsc,$(1),$(2)) PETSC_ARCH= CXXFLAGS=-O1 \
   TESTS="$(or $(TESTS),$(SOLVER_TESTS))"
@@ -45,7 +45,7 @@ test-versions: ## as root: test on the PETSc of Debian trixie (3.22) and sid (3.
 sources = $(sort $(shell find $(wildcard include src tests examples benchmarks) -name '$(1)'))
 CXX_SOURCES = $(call sources,*.cpp)
 CXX_HEADERS = $(call sources,*.hpp) $(call sources,*.h)
-PYTHON_SOURCES = $(filter-out tests/%,$(call sources,*.py))
+PYTHON_SOURCES = $(filter-out tests/%,$(call sources,*.py)) setup.py
 
 lint: ## run clang-format, clang-tidy, flake8 and mypy
 	@$(MAKE) $(ALL_CORES) --keep-going lint-format lint-python lint-tidy
@@ -54,8 +54,8 @@ lint-format:
 	@clang-format --dry-run -Werror $(CXX_SOURCES) $(CXX_HEADERS) $(call sources,*.c)
 
 lint-python:
-	@$(PYTHON) -m flake8 $(call sources,*.py)
-	@$(if $(PYTHON_SOURCES),MYPYPATH=src/compare $(PYTHON) -m mypy --cache-dir='$(BUILD)/mypy' $(PYTHON_SOURCES))
+	@$(PYTHON) -m flake8 $(call sources,*.py) setup.py config/python-folder
+	@$(if $(PYTHON_SOURCES),MYPYPATH=src/compare:src/python $(PYTHON) -m mypy --cache-dir='$(BUILD)/mypy' $(PYTHON_SOURCES))
 
 lint-tidy: $$(patsubst %,$(BUILD)/tidy/%.ok,$$(CXX_SOURCES))
 MPI_INCLUDES = $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(PETSC_CXX) -show 2>/dev/null)))

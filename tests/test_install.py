@@ -1,5 +1,7 @@
 """Installs the plugin from a tarball and from a git URL, deletes the sources, and uses it as applications would."""
 import glob
+import importlib.util
+import json
 import os
 import re
 import shlex
@@ -15,16 +17,14 @@ APPLICATIONS = ROOT / "tests/applications"
 TYPES = ["ardm", "nesterov", "lagqn"]
 EVERY_TYPE = ["-types", ",".join(TYPES), "-snes_mf", "-snes_linesearch_type", "safecp"]
 SOLVED = [f"{name} solved" for name in TYPES]
+HAS_PETSC4PY = importlib.util.find_spec("petsc4py") is not None
+needs_petsc4py = pytest.mark.skipif(not HAS_PETSC4PY, reason="this PETSc has no petsc4py")
 
 
 def succeed(command, ranks=0, **settings):
     result = run(command, ranks, **settings)
     assert result.returncode == 0, result.stdout
     return result.stdout
-
-
-def make(folder, *arguments):
-    return succeed(["make", f"-j{os.cpu_count()}", "BUILD=build", "CXXFLAGS=-O0", *arguments], cwd=folder, timeout=900)
 
 
 def compile_c(source, output, flags):
@@ -52,15 +52,31 @@ def files_below(folder):
     return {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_symlink() or path.is_file()}
 
 
+def install(folder, source, requirement):
+    """By pip into folder/venv and by make into folder/prefix. They share a build folder, to compile only once."""
+    if HAS_PETSC4PY:
+        succeed([sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", folder / "venv"])
+        succeed([folder / "venv/bin/python", "-m", "pip", "install", "--no-build-isolation", "--no-index",
+                 "--no-cache-dir", requirement], cwd=folder, timeout=900,
+                env={"BUILD": f"{folder}/build", "CXXFLAGS": "-O0", **git_settings(folder)})
+    succeed(["make", f"-j{os.cpu_count()}", f"BUILD={folder}/build", "CXXFLAGS=-O0", "install",
+             f"PREFIX={folder}/prefix"], cwd=source, timeout=900)
+    shutil.rmtree(source)
+    shutil.rmtree(folder / "build")
+    return folder / "prefix"
+
+
+def git_settings(folder):
+    (folder / "gitconfig").write_text("[safe]\n\tdirectory = *\n")  # the checkout may belong to another user
+    return {"GIT_CONFIG_GLOBAL": f"{folder}/gitconfig"}
+
+
 @pytest.fixture(scope="module")
 def from_tarball(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tarball")
     tarball = succeed(["make", "-s", "dist", f"BUILD={folder}"], cwd=ROOT).strip()
     succeed(["tar", "-xf", tarball], cwd=folder)
-    source = Path(tarball.removesuffix(".tar.gz"))
-    make(source, "install", f"PREFIX={folder}/prefix")
-    shutil.rmtree(source)
-    return folder / "prefix"
+    return install(folder, Path(tarball.removesuffix(".tar.gz")), tarball)
 
 
 @pytest.fixture(scope="module")
@@ -68,11 +84,8 @@ def from_git(tmp_path_factory):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     folder = tmp_path_factory.mktemp("git")
-    (folder / "gitconfig").write_text("[safe]\n\tdirectory = *\n")  # the checkout may belong to another user
-    succeed(["git", "clone", "-q", ROOT.as_uri(), folder / "source"], env={"GIT_CONFIG_GLOBAL": f"{folder}/gitconfig"})
-    make(folder / "source", "install", f"PREFIX={folder}/prefix")
-    shutil.rmtree(folder / "source")
-    return folder / "prefix"
+    succeed(["git", "clone", "-q", ROOT.as_uri(), folder / "source"], env=git_settings(folder))
+    return install(folder, folder / "source", f"git+{(folder / 'source').as_uri()}")
 
 
 @pytest.fixture(params=["from_tarball", "from_git"])
@@ -129,13 +142,55 @@ def test_fortran_tutorial(prefix, tmp_path):
         assert "Nonlinear solve converged" in output and f"type: {name}" in output
 
 
+@needs_petsc4py
 @pytest.mark.parametrize("way", ["-dll_append", "-late_load", "LD_PRELOAD"])
 def test_petsc4py(prefix, way):
-    if run([sys.executable, "-c", "import petsc4py"], 0).returncode:
-        pytest.skip("this PETSc has no petsc4py")
     arguments, settings = ([way, library(prefix)], {}) if way.startswith("-") else ([], {way: library(prefix)})
     output = succeed([sys.executable, APPLICATIONS / "script.py", *EVERY_TYPE, *arguments], 2, env=settings)
     assert output.splitlines() == SOLVED
+
+
+def module_folder(prefix):
+    return next(prefix.glob("lib/python3*/*-packages/petscmomentum"))
+
+
+@needs_petsc4py
+@pytest.mark.parametrize("source, when", [("from_tarball", "-import_before"), ("from_git", "-import_after")])
+def test_import_after_pip_install(request, source, when, tmp_path):
+    python = request.getfixturevalue(source).with_name("venv") / "bin/python"
+    assert succeed([python, APPLICATIONS / "script.py", *EVERY_TYPE, when], 2, cwd=tmp_path).splitlines() == SOLVED
+
+
+@needs_petsc4py
+def test_pip_installs_the_tool_and_the_module_names_its_library(from_tarball, plain, tmp_path):
+    venv = from_tarball.with_name("venv")
+    question = "import petscmomentum as m, importlib.metadata as d; print(m.__version__, d.version('petsc-momentum'))"
+    assert succeed([venv / "bin/python", "-c", question], cwd=tmp_path).split() == 2 * [make_variable("VERSION")]
+    path = succeed([venv / "bin/python", "-m", "petscmomentum"], cwd=tmp_path).strip()
+    assert venv.resolve() in Path(path).parents
+    assert succeed([plain, "-dll_append", path, *EVERY_TYPE]).splitlines() == 2 * SOLVED
+    output = succeed([venv / "bin/petscmomentum-compare", "--json", "--only", "lagqn", "--", venv / "bin/python",
+                      ROOT / "tests/compare/script.py"], cwd=tmp_path)
+    assert json.loads(output[output.index("{"):])["options"] == f"-dll_append {path} -snes_type lagqn"
+
+
+@needs_petsc4py
+def test_import_after_make_install(from_tarball):
+    output = succeed([sys.executable, APPLICATIONS / "script.py", *EVERY_TYPE, "-import_before"], 2,
+                     env={"PYTHONPATH": str(module_folder(from_tarball).parent)})
+    assert output.splitlines() == SOLVED
+
+
+@needs_petsc4py
+@pytest.mark.parametrize("started", [False, True])
+def test_import_refuses_another_petsc_and_leaves_it_usable(from_tarball, started, tmp_path):
+    facts = shutil.copytree(module_folder(from_tarball), tmp_path / "petscmomentum") / "build.txt"
+    facts.write_text(re.sub(r"MINOR \d+", "MINOR 99", facts.read_text()))
+    script = "from petsc4py import PETSc\n" * started + (
+        "try: import petscmomentum\nexcept ImportError as error: print(error)\n"
+        "from petsc4py import PETSc\nPETSc.SNES().create().setType('qn')")
+    output = succeed([sys.executable, "-c", script], cwd=tmp_path)
+    assert re.fullmatch(r"petscmomentum was built for PETSc 3\.99 (.*), but petsc4py uses PETSc 3\.\d+ \1\. .*\n", output)
 
 
 def test_users_own_library_loads_beside_a_preloaded_plugin(plain, tmp_path):

@@ -1,11 +1,19 @@
-"""A petsc4py script that solves x^3 + x = 2 with the SNES types of -types. With -late_load it loads the plugin."""
+"""A petsc4py script that solves x^3 + x = 2 with the SNES types of -types.
+
+With -late_load, -import_before or -import_after it loads the plugin itself.
+"""
 import ctypes
 import sys
 
 import petsc4py
 
+if "-import_before" in sys.argv:
+    import petscmomentum
 petsc4py.init(sys.argv)
 from petsc4py import PETSc  # noqa: E402
+
+if "-import_after" in sys.argv:
+    import petscmomentum  # noqa: F401, F811
 
 
 def residual(snes, x, f):

@@ -106,7 +106,8 @@ def check_plot(parser: argparse.ArgumentParser, path: Path) -> None:
 
 def find_libraries(parser: argparse.ArgumentParser) -> Path:
     root = Path(sys.argv[0]).resolve().parent.parent
-    for folder in (root / "lib", root / "lib64"):
+    # pip puts them in the Python module.
+    for folder in (Path(__file__).resolve().parent.with_name("petscmomentum"), root / "lib", root / "lib64"):
         if (folder / PLUGIN).exists() and (folder / PROBE).exists():
             return folder
     parser.error(f"cannot find {PLUGIN} and {PROBE} in {root / 'lib'}; run it from build/bin or where it is installed")
