@@ -28,4 +28,6 @@ endef
 
 # For recipes, so that `help`, `clean`, `dist` and `uninstall` work without PETSc.
 require_petsc = $(if $(PETSC_VARIABLES),,$(error $(PETSC_NOT_FOUND)))$(if $(PETSC_CXX),,$(error \
-  This PETSc was configured without C++: name the compiler, as in `make PETSC_CXX=mpicxx`))
+  This PETSc was configured without C++: name the compiler, as in `make PETSC_CXX=mpicxx`))$(if \
+  $(filter __%,$(call petsc_variable,PETSC_PRECISION)),$(error \
+  Quadruple and half precision are not supported: use a PETSc configured --with-precision=double))

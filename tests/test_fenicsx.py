@@ -25,7 +25,8 @@ def python(script, *options, ranks=2):
 
 
 def compare(options, script):
-    output = succeed([built("bin/petscmomentum-compare"), "--json", *options, "--", sys.executable, script, "-n", "8"], 0)
+    command = [sys.executable, script, "-n", "8"]
+    output = succeed([built("bin/petscmomentum-compare"), "--json", *options, "--", *command], 0)
     return {row["name"]: row for row in json.loads(output[output.index("{"):])["candidates"]}
 
 

@@ -190,7 +190,7 @@ def test_import_refuses_another_petsc_and_leaves_it_usable(from_tarball, started
         "try: import petscmomentum\nexcept ImportError as error: print(error)\n"
         "from petsc4py import PETSc\nPETSc.SNES().create().setType('qn')")
     output = succeed([sys.executable, "-c", script], cwd=tmp_path)
-    assert re.fullmatch(r"petscmomentum was built for PETSc 3\.99 (.*), but petsc4py uses PETSc 3\.\d+ \1\. .*\n", output)
+    assert re.fullmatch(r".* was built for PETSc 3\.99 (.*), but petsc4py uses PETSc 3\.\d+ \1\. .*\n", output)
 
 
 def test_users_own_library_loads_beside_a_preloaded_plugin(plain, tmp_path):

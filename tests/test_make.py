@@ -1,6 +1,7 @@
 """The makefile on machines unlike this one: stand-ins for dpkg, apt and sudo record what `make deps` asks of them."""
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -64,6 +65,15 @@ def test_without_petsc_make_says_how_to_get_one(machine, settings):
     result, calls = machine(*settings, missing=["petsc-dev"])
     assert result.returncode != 0 and calls == ""
     assert all(words in result.stdout for words in ("PETSc not found", "PETSC_DIR=/path", "make deps"))
+
+
+def test_quadruple_precision_is_refused(machine, tmp_path):
+    variables = tmp_path / "petsc/lib/petsc/conf/petscvariables"
+    variables.parent.mkdir(parents=True)
+    double = Path(make_variable("PETSC_VARIABLES")).read_text()
+    variables.write_text(double.replace("PETSC_PRECISION = double", "PETSC_PRECISION = __float128"))
+    result, _ = machine(f"PETSC_DIR={tmp_path}/petsc")
+    assert result.returncode != 0 and "Quadruple and half precision are not supported" in result.stdout
 
 
 def test_help_needs_no_petsc(machine):

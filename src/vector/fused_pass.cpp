@@ -1,7 +1,10 @@
 #include "vector/fused_pass.hpp"
 
+#include "petsc/handle.hpp"
+
 #include <algorithm>
 #include <new>
+#include <petsc/private/vecimpl.h>
 
 namespace momentum
 {
@@ -116,7 +119,7 @@ PetscErrorCode FusedPass::RunOnHostArrays()
     program_.clear();
     for (const Operation &operation : operations_) Translate(operation);
     block::Run(program_, length, operands_.size());
-    for (size_t i = localResults_; i < results_.size(); ++i) results_[i] = sums_[i].Total();
+    for (size_t i = localResults_; i < results_.size(); ++i) results_[i] += sums_[i].Total();
   });
   for (Operand &o : operands_) {
     if (o.written) PetscCall(VecRestoreArray(o.vector, &o.array));
@@ -124,57 +127,106 @@ PetscErrorCode FusedPass::RunOnHostArrays()
   }
   PetscCheck(!outOfMemory_, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a pass over vectors");
   PetscCall(PetscLogFlops(2.0 * terms_.size() * length));
-  comm_ = PetscObjectComm(reinterpret_cast<PetscObject>(operands_[0].vector));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The products are those of VecMDotBegin(), without its queue: that belongs to the communicator, and the application
+// may use it between Run() and Reduce().
 PetscErrorCode FusedPass::RunWithVecOperations(const Operation &operation)
 {
   Vec subject = operands_[operation.subject].vector;
 
   PetscFunctionBegin;
-  if (operation.kind == Kind::Sanitize) {
-    PetscReal norm;
-    PetscCall(VecNorm(subject, NORM_1, &norm));
-    results_[operation.result] = PetscIsInfOrNanReal(norm) ? 1 : 0;
-    if (PetscIsInfOrNanReal(norm)) PetscCall(VecZeroEntries(subject));
+  Queue([&] {
+    termVectors_.clear();
+    termScalars_.clear();
+    for (int j = operation.first; j < operation.first + operation.size; ++j) {
+      termVectors_.push_back(operands_[terms_[j].operand].vector);
+      termScalars_.push_back(terms_[j].coefficient);
+    }
+  });
+  PetscCheck(!outOfMemory_, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a pass over vectors");
+  if (operation.kind == Kind::Dot) {
+    PetscUseTypeMethod(subject, mdot_local, operation.size, termVectors_.data(), termScalars_.data());
+    for (int j = 0; j < operation.size; ++j) results_[operation.result + j] += PetscRealPart(termScalars_[j]);
+  } else if (operation.kind == Kind::Sanitize) {
+    PetscScalar square;
+    PetscUseTypeMethod(subject, mdot_local, 1, &subject, &square);
+    if (PetscIsInfOrNanScalar(square)) {
+      PetscUseTypeMethod(subject, set, 0); // VecSet() is for all ranks together
+      results_[operation.result] += 1;
+    }
+    PetscCall(PetscObjectStateIncrease(AsObject(subject)));
   } else if (operation.size == 0) {
     PetscCall(VecZeroEntries(subject));
+  } else {
+    PetscCall(VecCopy(termVectors_[0], subject));
+    PetscCall(VecScale(subject, termScalars_[0]));
+    PetscCall(VecMAXPY(subject, operation.size - 1, termScalars_.data() + 1, termVectors_.data() + 1));
   }
-  for (int j = 0; j < operation.size; ++j) {
-    const IndexedTerm &term = terms_[operation.first + j];
-    Vec x = operands_[term.operand].vector;
-    if (operation.kind == Kind::Dot) {
-      PetscCall(VecDotRealPart(subject, x, &results_[operation.result + j]));
-    } else if (j == 0) {
-      PetscCall(VecCopy(x, subject));
-      PetscCall(VecScale(subject, term.coefficient));
-    } else {
-      PetscCall(VecAXPY(subject, term.coefficient, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// VECNEST's own operations reduce once per part and product, even those that PETSc calls local.
+PetscErrorCode FusedPass::RunOnParts() // NOLINT(misc-no-recursion): a part may be nested itself
+{
+  const size_t first = wholes_.size();
+  PetscInt parts;
+
+  PetscFunctionBegin;
+  Queue([&] {
+    for (const Operand &o : operands_) wholes_.push_back(o.vector);
+  });
+  PetscCheck(!outOfMemory_, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a pass over vectors");
+  PetscCall(VecNestGetSize(wholes_[first], &parts));
+  for (PetscInt part = 0; part < parts; ++part) {
+    for (size_t i = 0; i < operands_.size(); ++i) {
+      PetscInt count;
+      Vec *all;
+      Vec whole = wholes_[first + i];
+      // Asking for the parts marks the whole as changed, which would cost a vector that is only read its known norms.
+      const PetscObjectState state = AsObject(whole)->state;
+      PetscCall(VecNestGetSubVecs(whole, &count, &all));
+      AsObject(whole)->state = state + operands_[i].written;
+      PetscCheck(count == parts, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+                 "Nested vectors have %" PetscInt_FMT " and %" PetscInt_FMT " parts, which must be equal", parts,
+                 count);
+      operands_[i].vector = all[part];
     }
+    PetscCall(RunOnOperands());
   }
+  wholes_.resize(first);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Adds this rank's share to results_.
+PetscErrorCode FusedPass::RunOnOperands() // NOLINT(misc-no-recursion)
+{
+  size_t plain = 0, nested = 0;
+
+  PetscFunctionBegin;
+  for (const Operand &o : operands_) {
+    PetscBool isPlain, isNested = PETSC_FALSE;
+    PetscCall(PetscObjectTypeCompareAny(AsObject(o.vector), &isPlain, VECSEQ, VECMPI, ""));
+    if (!isPlain) PetscCall(PetscObjectTypeCompare(AsObject(o.vector), VECNEST, &isNested));
+    plain += isPlain;
+    nested += isNested;
+  }
+  // Nested vectors and flat ones can meet only in arrays.
+  if (nested == operands_.size()) PetscCall(RunOnParts());
+  else if (plain == operands_.size() || nested > 0) PetscCall(RunOnHostArrays());
+  else
+    for (const Operation &operation : operations_) PetscCall(RunWithVecOperations(operation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FusedPass::Run()
 {
-  PetscBool onHost = PETSC_TRUE;
-
   PetscFunctionBegin;
   PetscCheck(!outOfMemory_, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a queue of vector operations");
   if (operations_.empty()) PetscFunctionReturn(PETSC_SUCCESS);
-  for (size_t i = 0; onHost && i < operands_.size(); ++i)
-    PetscCall(
-        PetscObjectTypeCompareAny(reinterpret_cast<PetscObject>(operands_[i].vector), &onHost, VECSEQ, VECMPI, ""));
-  if (onHost) {
-    PetscCall(RunOnHostArrays());
-  } else {
-    for (const Operation &operation : operations_) PetscCall(RunWithVecOperations(operation));
-    // These results are global already, and must stay out of the reduction.
-    for (size_t i = localResults_; i < results_.size(); ++i) *destinations_[i] = results_[i];
-    results_.resize(localResults_);
-    destinations_.resize(localResults_);
-  }
+  comm_ = CommOf(operands_[0].vector);
+  PetscCall(RunOnOperands());
   localResults_ = results_.size();
   operations_.clear();
   operands_.clear();
@@ -198,6 +250,7 @@ void FusedPass::Discard()
   operations_.clear();
   operands_.clear();
   terms_.clear();
+  wholes_.clear();
   results_.clear();
   destinations_.clear();
   localResults_ = 0;

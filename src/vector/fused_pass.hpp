@@ -13,8 +13,8 @@ namespace momentum
 // Vector operations that share one sweep over memory, and inner products that share one reduction.
 //
 // Operations are queued, then Run() applies them in order to one cache-sized block after another, so a vector is read
-// from memory once however many of them use it. Vectors that are not plain host arrays (VECNEST, devices) go through
-// PETSc's Vec operations instead, with the same results and a reduction for each inner product.
+// from memory once however many of them use it. Nested vectors are taken part by part. Other types, such as those on a
+// device, go through their own multi-vector operations and are never asked for an array. All share the one reduction.
 //
 // A complex vector counts as a real one of twice the length: coefficients are real, and Dot() is Re(a^H b).
 // The queues keep their capacity, so a solver that holds on to its FusedPass allocates only in its first steps.
@@ -34,7 +34,7 @@ public:
   // *result is valid after Reduce(). Consecutive products with the same `a` are the cheapest.
   void Dot(Vec a, Vec b, PetscReal *result);
   // Zeroes the entries of v that are NaN or too large to square, so that it is safe to pass on before the other ranks
-  // know of them. After Reduce(), *count is positive if any rank had one.
+  // know of them; on a device, all of that rank's. After Reduce(), *count is positive if any rank had one.
   void Sanitize(Vec v, PetscReal *count);
 
   // Applies the queued operations. No communication.
@@ -66,6 +66,8 @@ private:
   void Queue(Action action);
   int OperandIndex(Vec v, bool written);
   int NewResult(PetscReal *destination);
+  PetscErrorCode RunOnOperands();
+  PetscErrorCode RunOnParts();
   PetscErrorCode RunOnHostArrays();
   void Translate(const Operation &operation);
   PetscErrorCode RunWithVecOperations(const Operation &operation);
@@ -75,6 +77,9 @@ private:
   std::vector<Operation> operations_;
   std::vector<block::Instruction> program_;
   std::vector<block::Sum> sums_;
+  std::vector<Vec> wholes_; // the nested operands, while their parts stand in for them
+  std::vector<Vec> termVectors_;
+  std::vector<PetscScalar> termScalars_;
   std::vector<PetscReal> results_;
   std::vector<PetscReal *> destinations_;
   size_t localResults_ = 0; // how many of results_ are computed and wait for the reduction

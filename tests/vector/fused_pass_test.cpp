@@ -1,5 +1,6 @@
 #include "support/check.hpp"
 #include "vector/fused_pass.hpp"
+#include "vector/storage.hpp"
 
 #include <array>
 #include <limits>
@@ -9,23 +10,7 @@ namespace momentum::test
 namespace
 {
 
-// Lengths that end inside a block and a tile, and a rank that owns nothing.
-OwnedVec RandomVector(bool nested, unsigned long seed)
-{
-  Handle<PetscRandom, PetscRandomDestroy> random;
-  OK(PetscRandomCreate(PETSC_COMM_WORLD, random.Out()));
-  OK(PetscRandomSetSeed(random, seed + 100 * Rank()));
-  OK(PetscRandomSeed(random));
-  OwnedVec part, nest;
-  OK(VecCreateMPI(PETSC_COMM_WORLD, Rank() == 1 ? 0 : 4321, PETSC_DECIDE, part.Out()));
-  OK(VecSetRandom(part, random));
-  if (!nested) return part;
-  Vec parts[] = {part};
-  OK(VecCreateNest(PETSC_COMM_WORLD, 1, nullptr, parts, nest.Out()));
-  return nest;
-}
-
-class FusedPassTest : public testing::TestWithParam<bool>
+class FusedPassTest : public testing::TestWithParam<Storage>
 {
 protected:
   void SetUp() override
@@ -77,7 +62,7 @@ TEST_P(FusedPassTest, EveryRankHearsOfANonFiniteEntryOnOne)
 {
   Vec part = x[0];
   PetscScalar *entries;
-  if (GetParam()) OK(VecNestGetSubVec(x[0], 0, &part));
+  if (GetParam() == Storage::Nested) OK(VecNestGetSubVec(x[0], 0, &part));
   OK(VecGetArray(part, &entries));
   if (Rank() == 0) entries[1000] = entries[4320] = std::numeric_limits<PetscReal>::quiet_NaN();
   OK(VecRestoreArray(part, &entries));
@@ -91,8 +76,46 @@ TEST_P(FusedPassTest, EveryRankHearsOfANonFiniteEntryOnOne)
   EXPECT_FALSE(PetscIsInfOrNanReal(square));
 }
 
-INSTANTIATE_TEST_SUITE_P(Vectors, FusedPassTest, testing::Bool(),
-                         [](const auto &nested) { return nested.param ? "Nested" : "Host"; });
+TEST_P(FusedPassTest, ReducesOnceAndAsksNoDeviceForAnArray)
+{
+  const bool counted = ReductionsAreCounted();
+  std::array<PetscReal, 10> products{};
+  PetscReal count;
+  const PetscLogDouble reductions = petsc_allreduce_ct;
+  const int requests = HostArrayRequests();
+  pass.Combine(x[0], {{2, x[1]}, {-1, x[2]}, {3, x[3]}});
+  pass.Sanitize(x[0], &count);
+  OK(pass.Run());
+  for (size_t j = 0; j < x.size(); ++j) pass.Dot(x[j % 2], x[j], &products[j]);
+  OK(pass.Reduce());
+  EXPECT_EQ(HostArrayRequests(), requests);
+  if (counted) {
+    EXPECT_EQ(petsc_allreduce_ct - reductions, 1);
+  }
+}
+
+TEST_P(FusedPassTest, LeavesNoStaleNorm)
+{
+  PetscReal before, after;
+  OK(VecNorm(x[0], NORM_2, &before));
+  pass.Combine(x[0], {{2, x[0]}});
+  OK(pass.Run());
+  OK(VecNorm(x[0], NORM_2, &after));
+  EXPECT_NEAR(after, 2 * before, 1e-10);
+}
+
+TEST(DeviceStandIn, CountsARequestForItsArray)
+{
+  const OwnedVec v = RandomVector(Storage::Device, 1);
+  const PetscScalar *entries;
+  const int requests = HostArrayRequests();
+  OK(VecGetArrayRead(v, &entries));
+  OK(VecRestoreArrayRead(v, &entries));
+  EXPECT_EQ(HostArrayRequests(), requests + 1);
+}
+
+INSTANTIATE_TEST_SUITE_P(Vectors, FusedPassTest, testing::Values(Storage::Host, Storage::Nested, Storage::Device),
+                         [](const auto &storage) { return NameOf(storage.param); });
 
 } // namespace
 } // namespace momentum::test
