@@ -30,7 +30,7 @@ Counts CountSteps(const char *type, Storage storage)
   // Without a step size, nesterov would stop to estimate one anew.
   const ScopedOptions options(std::string("-snes_type ") + type +
                               " -pc_type none -ksp_type preonly -snes_max_it 12 "
-                              "-snes_rtol 1e-30 -snes_nesterov_alpha 0.1");
+                              "-snes_rtol 1e-30 -snes_stol 0 -snes_nesterov_alpha 0.1");
   const OwnedVec d = RandomVector(storage, 1), x = RandomVector(storage, 2), one = RandomVector(storage, 3);
   OwnedSNES snes;
   OwnedVec f;
