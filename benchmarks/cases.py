@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 OURS = "ours"
 REFERENCE = "reference"  # a peer that a target names, so it always runs to its end
 PEER = "peer"
-EXTRA = "extra"  # one of our other methods, shown but in no target
+EXTRA = "extra"  # shown, but no rival in any target
 
 TOLERANCE = 1e-8
 MODELS = "benchmarks/models"
+FENICSX = "benchmarks/programs/fenicsx.py"
+MUMPS = "-pc_type lu -pc_factor_mat_solver_type mumps"
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def on_ranks(case: Case, ranks: int) -> Case:
         for i, (word, value) in enumerate(zip(words, words[1:])):
             if word.endswith("pc_type") and value in ("ilu", "icc"):
                 words[i + 1] = f"bjacobi {word[:-len('pc_type')]}sub_pc_type {value}"
-            elif word.endswith("pc_type") and value == "lu":
+            elif word.endswith("pc_type") and value == "lu" and MUMPS not in options:
                 words[i + 1] = f"lu {word[:-len('type')]}factor_mat_solver_type mumps"
         return " ".join(words)
 

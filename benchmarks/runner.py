@@ -133,7 +133,7 @@ class Runner:
         if not self.reuse_peers:
             self.store.state_file(case).unlink(missing_ok=True)
         for solver in case.solvers:
-            limit = self.limit(solver, list(runs.values()))
+            limit = self.limit(solver, list(runs.values())) if case.timed else math.inf
             run = self.cached(case, solver, limit)
             if not run:
                 run = self.store.put(case, solver, self.once(case, solver, limit))

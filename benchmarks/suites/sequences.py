@@ -14,6 +14,7 @@ from ..tables import ratio_table
 from ..targets import Target, failing, lagqn_near_ardm, none_of, side, speed
 
 FIRST_NEWTON = replace(NEWTON, role=PEER)  # sets the final state, and is timed again only if it might be the best
+FULL_STEPS = Solver("lag1 preonly basic", "-snes_type newtonls -ksp_type preonly -snes_linesearch_type basic")
 FIXED_STEP = "-ts_adapt_type none"
 CRANK_NICOLSON = "-ts_type theta -ts_theta_theta 0.5 -ts_theta_endpoint"
 CAVITY = "tutorials/ts/ex26 -lidvelocity 100 -grashof 1e3"
@@ -67,8 +68,9 @@ def sequence_case(suite: str, name: str, command: str, solvers: tuple[Solver, ..
 
 def sequence_cases() -> Iterator[Case]:
     for name, command in SEQUENCES.items():
-        yield from on_one_and_two_ranks(
-            sequence_case("sequences", name, command, (FIRST_NEWTON, LAGQN, ARDM, *SHORTLIST.peers(name))))
+        # Backtracking crawls on a bending solid at any lag, and a user would turn it off.
+        peers = SHORTLIST.peers(name)[:1] + [FULL_STEPS] if "-model strip" in command else SHORTLIST.peers(name)
+        yield from on_one_and_two_ranks(sequence_case("sequences", name, command, (FIRST_NEWTON, LAGQN, ARDM, *peers)))
 
 
 def sequence_targets(contests: Sequence[Contest]) -> Iterator[Target]:
