@@ -1,4 +1,4 @@
-static const char help[] = "Solves a saddle point system from a PETSc binary or a MATLAB 7.3 file.\n"
+static const char help[] = "Solves a saddle point system from a PETSc binary, Matrix Market or MATLAB file.\n"
                            "  saddle -f system.mat -save_solution x.h5\n\n";
 
 #include "common/linear_solve.hpp"
@@ -29,9 +29,9 @@ PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
   } texts[] = {{"-f", "File with the matrix and then the right-hand side", settings->path},
                {"-rhs", "File with the right-hand side, if that is another", settings->rightHandSidePath},
                {"-pmat", "File with a preconditioning matrix", settings->pmatPath},
-               {"-matrix_name", "The matrix in an HDF5 file", settings->matrixName},
-               {"-rhs_name", "The right-hand side in an HDF5 file", settings->rightHandSideName},
-               {"-pmat_name", "The preconditioning matrix in an HDF5 file", settings->pmatName}};
+               {"-matrix_name", "The matrix in a MATLAB file", settings->matrixName},
+               {"-rhs_name", "The right-hand side in a MATLAB file", settings->rightHandSideName},
+               {"-pmat_name", "The preconditioning matrix in a MATLAB file", settings->pmatName}};
 
   PetscFunctionBeginUser;
   PetscOptionsBegin(comm, nullptr, "A system from a file", nullptr);
@@ -60,6 +60,19 @@ PetscErrorCode CreateLastRows(Mat K, const Settings &settings, OwnedIS *last)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// It lies in the range of K even if K is singular.
+PetscErrorCode MakeUpRightHandSide(Mat K, OwnedVec *rightHandSide)
+{
+  OwnedVec ones;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(K, ones.Out(), rightHandSide->Out()));
+  PetscCall(VecSet(ones, 1));
+  PetscCall(MatMult(K, ones, *rightHandSide));
+  PetscCall(PetscPrintf(momentum::CommOf(K), "no -rhs: taking the matrix times a vector of ones\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode Run(MPI_Comm comm, bool *converged)
 {
   Settings settings;
@@ -77,7 +90,8 @@ PetscErrorCode Run(MPI_Comm comm, bool *converged)
   PetscCall(input.Open(comm, settings.path));
   PetscCall(input.ReadMatrix(settings.matrixName, nullptr, &K));
   if (settings.rightHandSidePath[0]) PetscCall(input.Open(comm, settings.rightHandSidePath));
-  PetscCall(input.ReadVector(settings.rightHandSideName, K, &rightHandSide));
+  if (!settings.rightHandSidePath[0] && input.HoldsOneObject()) PetscCall(MakeUpRightHandSide(K, &rightHandSide));
+  else PetscCall(input.ReadVector(settings.rightHandSideName, K, &rightHandSide));
   if (settings.pmatPath[0]) {
     PetscCall(input.Open(comm, settings.pmatPath));
     PetscCall(input.ReadMatrix(settings.pmatName, K, &P));

@@ -1,6 +1,9 @@
 #include "saddle/system_file.hpp"
 
 #include "saddle/binary_check.hpp"
+#include "saddle/hdf5_file.hpp"
+#include "saddle/matlab.hpp"
+#include "saddle/matrix_market.hpp"
 
 #include <cerrno>
 #include <cstring>
@@ -38,40 +41,49 @@ private:
 template <class Check>
 PetscErrorCode CheckOnFirstRank(MPI_Comm comm, PetscInt *result, Check check)
 {
-  char fault[256] = "";
+  char fault[512] = "";
   int rank;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0) PetscCall(PetscStrncpy(fault, check().c_str(), sizeof fault));
+  try {
+    if (rank == 0) PetscCall(PetscStrncpy(fault, check().c_str(), sizeof fault));
+  } catch (const std::exception &error) {
+    PetscCall(PetscStrncpy(fault, error.what(), sizeof fault));
+  }
   PetscCallMPI(MPI_Bcast(fault, sizeof fault, MPI_CHAR, 0, comm));
   PetscCheck(!fault[0], comm, PETSC_ERR_FILE_UNEXPECTED, "%s", fault);
   PetscCallMPI(MPI_Bcast(result, 1, MPIU_INT, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// MATLAB puts 512 bytes of its own before the signature.
-std::string Sniff(const std::string &path, PetscInt *isHDF5)
+Format Sniff(const std::string &path)
 {
+  using namespace std::string_view_literals;
   char start[516] = {};
   errno = 0;
   std::ifstream file(path, std::ios::binary);
   file.read(start, sizeof start);
-  if (!file.is_open() || file.bad()) return std::strerror(errno ? errno : EIO);
-  *isHDF5 = !std::memcmp(start, "\211HDF", 4) || !std::memcmp(start + 512, "\211HDF", 4);
-  if (!*isHDF5 && !std::memcmp(start, "MATLAB", 6)) return "it is truncated or in an older format; save it with -v7.3";
-#if PetscDefined(HAVE_HDF5)
-  if (*isHDF5) {
-    hid_t handle = -1;
-    H5E_BEGIN_TRY handle = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
-    H5E_END_TRY;
-    if (handle < 0) return "it is a truncated or damaged HDF5 file";
-    H5Fclose(handle);
+  if (!file.is_open() || file.bad()) throw Fault(std::strerror(errno ? errno : EIO));
+  const auto has = [&](size_t offset, std::string_view mark) {
+    return !std::memcmp(start + offset, mark.data(), mark.size());
+  };
+
+  // PETSc's class numbers begin so, in 32 or 64 bits.
+  if (has(0, "\0\x12\x7B"sv) || has(0, "\0\0\0\0\0\x12\x7B"sv)) return Format::Binary;
+  // The version and the byte order.
+  if (has(124, "\0\1IM"sv) || has(124, "\1\0MI"sv)) return Format::Matlab;
+  // MATLAB 7.3 puts 512 bytes of its own before the signature.
+  if (has(0, "\211HDF") || has(512, "\211HDF")) {
+    CheckHDF5(path);
+    return Format::HDF5;
   }
-#else
-  if (*isHDF5) return "this PETSc has no HDF5";
-#endif
-  return "";
+  if (IsMatrixMarket(path)) return Format::MatrixMarket;
+  if (file.gcount() == 0) throw Fault("it is empty");
+  if (has(0, "MATLAB")) throw Fault("it is a truncated MATLAB file");
+  if (has(0, "\x1F\x8B") || has(0, "PK\3\4")) throw Fault("it is a gzip or zip archive; unpack it first");
+  throw Fault("it has something else where a matrix or vector should begin. The known formats are PETSc binary, Matrix "
+              "Market (which begins with %%MatrixMarket) and MATLAB's -v6, -v7 and -v7.3 (in Octave, save with -v7)");
 }
 
 } // namespace
@@ -79,24 +91,29 @@ std::string Sniff(const std::string &path, PetscInt *isHDF5)
 PetscErrorCode SystemFile::Open(MPI_Comm comm, const char *path)
 {
   const ErrorsName naming(path_);
-  PetscInt isHDF5 = 0;
+  PetscInt format = 0;
 
   PetscFunctionBeginUser;
   comm_ = comm;
   path_ = path;
   offset_ = 0;
-  PetscCall(CheckOnFirstRank(comm, &isHDF5, [&] { return Sniff(path_, &isHDF5); }));
-  isHDF5_ = isHDF5;
+  PetscCall(viewer_.Reset());
+  PetscCall(CheckOnFirstRank(comm, &format, [&] {
+    format = static_cast<PetscInt>(Sniff(path_));
+    return std::string();
+  }));
+  format_ = static_cast<Format>(format);
+  if (format_ != Format::Binary && format_ != Format::HDF5) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerCreate(comm, viewer_.Out()));
-  PetscCall(PetscViewerSetType(viewer_, isHDF5_ ? PETSCVIEWERHDF5 : PETSCVIEWERBINARY));
+  PetscCall(PetscViewerSetType(viewer_, format_ == Format::HDF5 ? PETSCVIEWERHDF5 : PETSCVIEWERBINARY));
   PetscCall(PetscViewerFileSetMode(viewer_, FILE_MODE_READ));
   PetscCall(PetscViewerFileSetName(viewer_, path));
-  if (isHDF5_) PetscCall(PetscViewerPushFormat(viewer_, PETSC_VIEWER_HDF5_MAT));
+  if (format_ == Format::HDF5) PetscCall(PetscViewerPushFormat(viewer_, PETSC_VIEWER_HDF5_MAT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemFile::CheckVariable([[maybe_unused]] Object object, [[maybe_unused]] const char *name,
-                                         [[maybe_unused]] PetscInt *rows) const
+                                         [[maybe_unused]] PetscInt *rows)
 {
   PetscFunctionBeginUser;
 #if PetscDefined(HAVE_HDF5)
@@ -104,7 +121,15 @@ PetscErrorCode SystemFile::CheckVariable([[maybe_unused]] Object object, [[maybe
   if (object == Object::Vector) {
     PetscCall(PetscViewerHDF5HasDataset(viewer_, name, &found));
     PetscCheck(found, comm_, PETSC_ERR_FILE_UNEXPECTED, "it has no dense vector %s; see -rhs_name", name);
-    PetscCall(PetscViewerHDF5ReadSizes(viewer_, name, nullptr, rows));
+    hid_t file;
+    PetscCall(PetscViewerHDF5GetFileId(viewer_, &file));
+    PetscCall(CheckOnFirstRank(comm_, rows, [&] {
+      entries_ = ReadRowOrColumn(file, name);
+      *rows = entries_.LengthOfVector();
+      return std::string();
+    }));
+    inEntries_ = *rows > 0;
+    if (!inEntries_) PetscCall(PetscViewerHDF5ReadSizes(viewer_, name, nullptr, rows));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscInt starts;
@@ -122,9 +147,15 @@ PetscErrorCode SystemFile::CheckVariable([[maybe_unused]] Object object, [[maybe
 
 PetscErrorCode SystemFile::CheckNext(Object object, const char *name, PetscInt *rows)
 {
-  if (isHDF5_) return CheckVariable(object, name, rows);
-  const auto check = object == Object::Matrix ? CheckBinaryMatrix : CheckBinaryVector;
-  return CheckOnFirstRank(comm_, rows, [&] { return check(path_, &offset_, rows); });
+  inEntries_ = !viewer_;
+  if (format_ == Format::HDF5) return CheckVariable(object, name, rows);
+  return CheckOnFirstRank(comm_, rows, [&] {
+    if (format_ == Format::Binary)
+      return (object == Object::Matrix ? CheckBinaryMatrix : CheckBinaryVector)(path_, &offset_, rows);
+    entries_ = format_ == Format::Matlab ? ReadMatlab(path_, name) : ReadMatrixMarket(path_);
+    *rows = object == Object::Matrix ? entries_.RowsOfMatrix() : entries_.LengthOfVector();
+    return std::string();
+  });
 }
 
 PetscErrorCode SystemFile::ReadMatrix(const char *name, Mat model, OwnedMat *matrix)
@@ -138,9 +169,10 @@ PetscErrorCode SystemFile::ReadMatrix(const char *name, Mat model, OwnedMat *mat
   PetscCheck(!model || rows == expected, comm_, PETSC_ERR_FILE_UNEXPECTED,
              "its matrix has %" PetscInt_FMT " rows, but the system has %" PetscInt_FMT, rows, expected);
   PetscCall(MatCreate(comm_, matrix->Out()));
+  if (inEntries_) PetscCall(MatSetSizes(*matrix, PETSC_DECIDE, PETSC_DECIDE, rows, rows));
   PetscCall(MatSetType(*matrix, MATAIJ));
   PetscCall(PetscObjectSetName(matrix->Object(), name));
-  PetscCall(MatLoad(*matrix, viewer_));
+  PetscCall(inEntries_ ? entries_.MoveInto(*matrix) : MatLoad(*matrix, viewer_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +188,7 @@ PetscErrorCode SystemFile::ReadVector(const char *name, Mat matrix, OwnedVec *ve
              "its vector has %" PetscInt_FMT " entries, but the matrix has %" PetscInt_FMT " rows", rows, expected);
   PetscCall(MatCreateVecs(matrix, nullptr, vector->Out()));
   PetscCall(PetscObjectSetName(vector->Object(), name));
-  PetscCall(VecLoad(*vector, viewer_));
+  PetscCall(inEntries_ ? entries_.MoveInto(*vector) : VecLoad(*vector, viewer_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

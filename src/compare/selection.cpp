@@ -20,6 +20,23 @@ bool StartsWith(const std::string &text, const std::string &start)
   return text.compare(0, start.size(), start) == 0;
 }
 
+// What PetscOptionsPrefixPush() now puts before the name of each option that is set. PETSc has no getter for it.
+PetscErrorCode GetPushedPrefix(PetscOptions options, std::string *pushed)
+{
+  const std::string tracer = "petscmomentum_probe_tracer";
+  PetscInt count;
+  char **names, **values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsSetValue(options, ("-" + tracer).c_str(), nullptr));
+  PetscCall(PetscOptionsLeftGet(options, &count, &names, &values));
+  for (PetscInt i = 0; i < count; ++i)
+    if (const char *found = std::strstr(names[i], tracer.c_str())) pushed->assign(names[i], found - names[i]);
+  PetscCall(PetscOptionsLeftRestore(options, &count, &names, &values));
+  PetscCall(PetscOptionsClearValue(options, ("-" + *pushed + tracer).c_str()));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 } // namespace
 
 std::string PrefixOf(PetscObject object)
@@ -82,15 +99,18 @@ bool Selection::Includes(PetscObject object) const
 }
 
 // A script may have set options of its own since PETSc started, as FEniCSx does with its petsc_options.
-PetscErrorCode Selection::ImposeCandidate(PetscObject solver) const
+PetscErrorCode Selection::ImposeCandidate(PetscObject solver)
 {
+  std::string pushed;
   bool changed = false;
 
   PetscFunctionBegin;
-  if (!Includes(solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (imposing_ || !Includes(solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GetPushedPrefix(solver->options, &pushed));
   for (const Option &option : candidate_) {
     const bool relative = StartsWith(option.name, placeholder);
     const std::string name = "-" + (relative ? PrefixOf(solver) + option.name.substr(placeholder.size()) : option.name);
+    if (!StartsWith(name, "-" + pushed)) continue;
     const char *value = nullptr;
     PetscBool present, used;
     PetscCall(PetscOptionsUsed(solver->options, name.c_str() + 1, &used));
@@ -99,12 +119,17 @@ PetscErrorCode Selection::ImposeCandidate(PetscObject solver) const
     // Looking has marked the option as read; setting it anew takes that back.
     if (differs || !used) {
       PetscCall(PetscOptionsClearValue(solver->options, name.c_str()));
-      PetscCall(PetscOptionsSetValue(solver->options, name.c_str(), option.value.c_str()));
+      PetscCall(
+          PetscOptionsSetValue(solver->options, ("-" + name.substr(1 + pushed.size())).c_str(), option.value.c_str()));
     }
     changed = changed || differs;
   }
-  if (changed && linear_) PetscCall(KSPSetFromOptions(reinterpret_cast<KSP>(solver)));
-  if (changed && !linear_) PetscCall(SNESSetFromOptions(reinterpret_cast<SNES>(solver)));
+  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
+  imposing_ = true;
+  const PetscErrorCode error =
+      linear_ ? KSPSetFromOptions(reinterpret_cast<KSP>(solver)) : SNESSetFromOptions(reinterpret_cast<SNES>(solver));
+  imposing_ = false;
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,7 +25,7 @@ public:
   void SolverCreated(PetscObject solver) { solvers_.insert(solver); }
   void SolverDestroyed(PetscObject solver) { solvers_.erase(solver); }
   // For a solver that has just read its options: has it read the candidate's, if it has read others.
-  PetscErrorCode ImposeCandidate(PetscObject solver) const;
+  PetscErrorCode ImposeCandidate(PetscObject solver);
 
 private:
   struct Option {
@@ -34,7 +34,7 @@ private:
 
   PetscErrorCode ReadCandidate();
 
-  bool linear_ = false;
+  bool linear_ = false, imposing_ = false;
   std::string pattern_;
   std::vector<Option> candidate_;
   std::unordered_set<PetscObject> solvers_;

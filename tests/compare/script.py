@@ -22,9 +22,12 @@ def configure(solver, own_options):
               "fixed": "flow_"}.get(options.getString("naming", ""), "")
     if prefix:
         solver.setOptionsPrefix(prefix)
+        options.prefixPush(prefix)
         for name, value in own_options.items():
-            options[prefix + name] = value
+            options[name] = value
     solver.setFromOptions()
+    if prefix:
+        options.prefixPop()
 
 
 def residual(snes, x, f):
