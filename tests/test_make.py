@@ -49,6 +49,14 @@ def test_deps_installs_what_is_missing_and_says_so(machine, user):
     assert ("sudo" in calls) == (user != 0)
 
 
+@pytest.mark.parametrize("goal, wanted", [("all", []), ("benchmark", ["python3-dolfinx"]),
+                                          ("test", ["libmatio-dev", "python3-dolfinx", "python3-venv"])])
+def test_each_goal_gets_only_its_packages(machine, goal, wanted):
+    # Nothing is left for the second make to do.
+    _, calls = machine("deps", goal, "MAKE=true", missing=["libmatio-dev", "python3-dolfinx", "python3-venv"])
+    assert [word for word in calls.split() if word.startswith(("libmatio", "python3"))] == wanted
+
+
 def test_deps_installs_no_petsc_beside_the_users_own(machine):
     result, calls = machine("deps", "PETSC_DIR=/opt/petsc", missing=["petsc-dev", "python3-petsc4py"])
     assert (result.returncode, calls) == (0, "")
