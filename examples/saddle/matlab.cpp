@@ -25,7 +25,8 @@ using Variable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
 // matio tells of damage only in its log, and returns what it has.
 std::string complaint;
 
-void NoteComplaint(int level, char *message)
+template <class Char> // const from matio 1.6 on
+void NoteComplaint(int level, Char *message)
 {
   if (level <= (MATIO_LOG_LEVEL_WARNING) && complaint.empty()) complaint = message;
 }
