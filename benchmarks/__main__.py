@@ -57,7 +57,8 @@ def is_selected(suite: Suite, case: Case, arguments: argparse.Namespace) -> bool
     else:
         affordable = case.size == "base" or arguments.full or bool(arguments.size)
     return ((named or not arguments.suite) and affordable and (case.quick or not arguments.quick)
-            and (not arguments.screen or (suite.shortlist is not None and case.ranks == 1))
+            and (not arguments.screen or (case.ranks == 1 and suite.shortlist is not None
+                                          and case.name in suite.shortlist.names()))
             and (not arguments.case or any(fnmatch.fnmatchcase(n, p) for n in names for p in arguments.case))
             and (not arguments.size or case.size in arguments.size)
             and (not arguments.ranks or case.ranks in arguments.ranks))

@@ -25,7 +25,7 @@ INACCURATE = "inaccurate"
 ELSEWHERE = "other state"
 SHORT_RUN = 1.5  # seconds; cases that take every solver longer are steady enough to be timed once
 CONTENDER = 1.5  # a peer within this factor of the best one may be the best but for noise
-SHORTLIST_LENGTH = 3
+SHORTLIST_LENGTH = 2
 
 # One thread per rank; for Open MPI, leave to run as root and on few cores, and no pause when a run is cut off.
 ENVIRONMENT = {

@@ -11,7 +11,7 @@ from .cases import Solver
 
 @dataclass(frozen=True)
 class Shortlist:
-    path: Path
+    path: Path  # --screen takes the cases that are named in it, if only with an empty list
     settings: Sequence[Solver]  # all that --screen tries
 
     def names(self) -> dict[str, list[str]]:

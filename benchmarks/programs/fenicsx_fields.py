@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
+from petsc4py import PETSc
 from ufl import div, dot, grad, inner, sqrt
 
 from fenicsx_tools import (Problem, anywhere, constant, fixed, function, lagrange, parameter, plane, ramp, remember,
@@ -106,7 +107,7 @@ def obstacle() -> Problem:
     space = lagrange(unit_square(64))
     u, v = function(space), ufl.TestFunction(space)
     return Problem(u, (dot(grad(u), grad(v)) + 10 * v) * volume(space.mesh, 2), [fixed(space, anywhere)],
-                   bounds=(function(space, lambda x: -0.1 - squared_radius(x)), function(space, 1e20)))
+                   bounds=(function(space, lambda x: -0.1 - squared_radius(x)), function(space, PETSc.INFINITY)))
 
 
 PROBLEMS = (cahn, cavity, minsurf, plap, porous, richards, obstacle)

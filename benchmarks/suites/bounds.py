@@ -16,8 +16,8 @@ PROBLEMS = {
     "ex9/mg": "tutorials/snes/ex9 -da_refine 5 -pc_type mg",
     "ex58/ilu": "tutorials/snes/ex58 -da_refine 5 -pc_type ilu",
     "ex58/mg": "tutorials/snes/ex58 -da_refine 5 -pc_type mg -pc_mg_galerkin pmat",
-    "obstacle/lu": f"{FENICSX} obstacle -n 96 {MUMPS}",
-    "damage/hypre": f"{MODELS} -model damage {grid(97, 97)} -load_steps 30 -pc_type hypre",
+    "obstacle/lu": f"{FENICSX} obstacle {MUMPS}",
+    "damage/hypre": f"{MODELS} -model damage {grid(81, 81)} -load_steps 25 -pc_type hypre",
     "fracture/lu": f"{FENICSX} fracture -n 48 {MUMPS}",
 }
 

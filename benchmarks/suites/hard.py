@@ -47,18 +47,18 @@ def hard_cases() -> Iterator[Case]:
     for dry, duration in ((2, 0.1), (5, 0.1), (5, 1), (20, 0.1), (20, 1), (100, 0.3)):
         yield model_case(f"richards/dry={dry},dt={duration}",
                          f"richards {grid(25, 25)} -dry {dry} -duration {duration}", "-load_steps 100")
-    for reynolds, points in ((1000, 33), (2000, 33), (3200, 41), (5000, 41)):
+    for reynolds, points in ((1000, 33), (2000, 49), (2500, 49), (3200, 49), (5000, 65)):
         yield model_case(f"navier-stokes/re={reynolds}", f"cavity {grid(points, points)} -reynolds {reynolds}",
-                         "-load_steps 30")
+                         "-load_steps 25")
     for height in (0.5, 1, 2, 5):
         yield model_case(f"minimal-surface/height={height}", f"minimal-surface {grid(33, 33)} -height {height}",
                          "-load_steps 50")
     for heating, saturation in ((10, 0.2), (30, 0.2), (9, 0.15), (20, 0.15), (8, 0.1), (20, 0.1)):
         yield model_case(f"combustion/heating={heating},saturation={saturation}",
                          f"combustion {grid(33, 33)} -heating {heating} -saturation {saturation}", "-start 1e4")
-    for reynolds in (2000, 5000):
-        yield hard_case(f"navier-stokes/taylor-hood,re={reynolds}", f"{FENICSX} cavity -n 16 -re {reynolds} {MUMPS}",
-                        "-steps 25")
+    for reynolds, cells in ((2000, 16), (4000, 20)):
+        yield hard_case(f"navier-stokes/taylor-hood,re={reynolds}",
+                        f"{FENICSX} cavity -n {cells} -re {reynolds} {MUMPS}", "-steps 15")
 
 
 def has_root(contest: Contest) -> bool:

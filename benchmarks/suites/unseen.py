@@ -2,7 +2,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Iterator, Sequence
+from typing import Container, Iterator, Sequence
 
 from ..cases import ARDM, LAGQN, MODELS, MUMPS, NEWTON, NEWTON_BASIC, NEWTON_EW, Case, grid
 from ..shortlist import Shortlist
@@ -14,15 +14,15 @@ from .fenicsx import fenicsx_case
 from .sequences import FIRST_NEWTON, sequence_case, stock_settings
 
 SINGLE_SOLVES = {
-    "electrolyte": "-model electrolyte -da_refine 5 -pc_type mg",
-    "darcy-convection": f"-model darcy-convection {grid(65, 65)} -pc_type lu",
+    "electrolyte": "-model electrolyte -da_refine 4 -pc_type mg",
+    "darcy-convection": f"-model darcy-convection -rayleigh 70 {grid(65, 65)} -pc_type lu",
 }
 SEQUENCES = {
     "spiral": f"-model spiral {grid(65, 65)} -ts_type bdf -ts_adapt_type none -ts_dt 0.02 -ts_max_time 1.6 "
               "-pc_type ilu",
     "thin-film": f"-model thin-film {grid(41, 41)} -ts_type beuler -ts_dt 2e-3 -ts_max_time 0.12 -pc_type lu",
 }
-FINITE_ELEMENTS = ("magnet", "carreau", "melting", "membrane", "vortices")
+FINITE_ELEMENTS = {"magnet": 8, "carreau": 36, "melting": 18, "membrane": 14, "vortices": 28}  # cells across
 SHORTLIST = Shortlist(Path(__file__).parent.with_name("unseen_shortlist.json"), stock_settings())
 
 
@@ -33,21 +33,21 @@ def unseen_cases() -> Iterator[Case]:
     for name, arguments in SEQUENCES.items():
         yield sequence_case("unseen", name, f"{MODELS} {arguments}",
                             (FIRST_NEWTON, LAGQN, ARDM, *SHORTLIST.peers(name)))
-    for name in FINITE_ELEMENTS:
-        yield fenicsx_case("unseen", name, f"{name} {MUMPS}")
+    for name, cells in FINITE_ELEMENTS.items():
+        yield fenicsx_case("unseen", name, f"{name} -n {cells} {MUMPS}")
 
 
 def unseen_targets(contests: Sequence[Contest]) -> Iterator[Target]:
     """The goals are those of the suites that each kind of problem would belong to."""
-    def among(names: Sequence[str], solver: str) -> list[Contest]:
+    def among(names: Container[str], solver: str) -> list[Contest]:
         return side([contest for contest in contests if contest.case.name in names], solver)
 
     for name in ("lagqn", "ardm"):
         yield from none_of(f"unseen: {name} fails, or ends away from Newton", failing(side(contests, name)), contests)
         yield from speed(f"unseen FEniCSx: {name} / faster Newton", among(FINITE_ELEMENTS, name), None, 0.45, 1.1)
-    yield from speed("unseen single solves: lagqn / Newton", among(list(SINGLE_SOLVES), "lagqn"), "newton", 0.38, 1.1)
-    yield from speed("unseen single solves: ardm / faster Newton", among(list(SINGLE_SOLVES), "ardm"), None, 0.55, 1.4)
-    yield from speed("unseen sequences: lagqn / best stock setting", among(list(SEQUENCES), "lagqn"), None, 0.65, 1.1)
+    yield from speed("unseen single solves: lagqn / Newton", among(SINGLE_SOLVES, "lagqn"), "newton", 0.38, 1.1)
+    yield from speed("unseen single solves: ardm / faster Newton", among(SINGLE_SOLVES, "ardm"), None, 0.55, 1.4)
+    yield from speed("unseen sequences: lagqn / best stock setting", among(SEQUENCES, "lagqn"), None, 0.65, 1.1)
     yield from lagqn_near_ardm("unseen", contests)
 
 
