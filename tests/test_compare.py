@@ -201,6 +201,11 @@ def test_uzawa_against_a_direct_solver_in_a_script_that_starts_its_own_log(optio
         assert rows[name]["relative_residual"] < 1e-5
 
 
+def test_a_script_cannot_replace_part_of_a_candidate():
+    row = results(["--ksp", "--only", "uzawa"], script("-linear", "-naming", "fixed", "-keep_type"))["uzawa"]
+    assert (row["outcome"], row["solver_type"]) == ("converged", "uzawa")
+
+
 def test_bounds_bring_the_vi_solvers():
     rows = results([], application("-bounds"))
     assert set(rows) == {"vinewtonrsls", "vinewtonssls", "lagqn", "ardm", "nesterov"}

@@ -97,7 +97,7 @@ PetscErrorCode OptionsRead(PetscObject solver, compat::OptionItems, void *)
 {
   PetscFunctionBegin;
   PetscCall(RestoreHooks());
-  if (!recorder.Busy()) PetscCall(WithoutExceptions([&] { return selection.ImposeCandidate(solver); }));
+  if (!recorder.Busy()) PetscCall(WithoutExceptions([&] { return selection.OptionsRead(solver); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,6 +157,11 @@ PetscErrorCode Start()
   PetscCall(PetscOptionsHasName(nullptr, nullptr, "-petscmomentum_probe_history", &history));
   PetscCall(PetscOptionsGetString(nullptr, nullptr, "-petscmomentum_probe_prefix", prefix, sizeof prefix, nullptr));
   PetscCall(selection.Start(linear == PETSC_TRUE, prefix));
+  // The further arguments differ between versions.
+  const auto optionChanged = [](const char *name, auto...) {
+    return WithoutExceptions([&] { return selection.OptionChanged(name); });
+  };
+  PetscCall(PetscOptionsMonitorSet(optionChanged, nullptr, nullptr));
   PetscCall(recorder.Start(history == PETSC_TRUE));
   PetscCall(InstallHooks());
   PetscCall(PetscRegisterFinalize(Finalize));

@@ -21,19 +21,19 @@ bool StartsWith(const std::string &text, const std::string &start)
 }
 
 // What PetscOptionsPrefixPush() now puts before the name of each option that is set. PETSc has no getter for it.
-PetscErrorCode GetPushedPrefix(PetscOptions options, std::string *pushed)
+PetscErrorCode GetPushedPrefix(std::string *pushed)
 {
   const std::string tracer = "petscmomentum_probe_tracer";
   PetscInt count;
   char **names, **values;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsSetValue(options, ("-" + tracer).c_str(), nullptr));
-  PetscCall(PetscOptionsLeftGet(options, &count, &names, &values));
+  PetscCall(PetscOptionsSetValue(nullptr, ("-" + tracer).c_str(), nullptr));
+  PetscCall(PetscOptionsLeftGet(nullptr, &count, &names, &values));
   for (PetscInt i = 0; i < count; ++i)
     if (const char *found = std::strstr(names[i], tracer.c_str())) pushed->assign(names[i], found - names[i]);
-  PetscCall(PetscOptionsLeftRestore(options, &count, &names, &values));
-  PetscCall(PetscOptionsClearValue(options, ("-" + *pushed + tracer).c_str()));
+  PetscCall(PetscOptionsLeftRestore(nullptr, &count, &names, &values));
+  PetscCall(PetscOptionsClearValue(nullptr, ("-" + *pushed + tracer).c_str()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,7 +48,8 @@ PetscErrorCode Selection::Start(bool linear, const std::string &pattern)
 {
   linear_ = linear;
   pattern_ = pattern;
-  candidate_.clear();
+  inForce_.clear();
+  withoutPrefix_.clear();
   solvers_.clear();
   return ReadCandidate();
 }
@@ -72,11 +73,17 @@ PetscErrorCode Selection::ReadCandidate()
   PetscCall(PetscOptionsInsertString(options, text));
   PetscCall(PetscOptionsClearValue(options, marker));
   PetscCall(PetscOptionsLeftGet(options, &count, &names, &values));
-  for (PetscInt i = 0; i < count; ++i) candidate_.push_back({names[i], values[i] ? values[i] : ""});
+  for (PetscInt i = 0; i < count; ++i) {
+    const std::string name = names[i], value = values[i] ? values[i] : "";
+    if (!StartsWith(name, placeholder)) {
+      inForce_[name] = value;
+      continue;
+    }
+    withoutPrefix_[name.substr(placeholder.size())] = value;
+    PetscCall(PetscOptionsClearValue(nullptr, ("-" + name).c_str()));
+  }
   PetscCall(PetscOptionsLeftRestore(options, &count, &names, &values));
   PetscCall(PetscOptionsDestroy(&options));
-  for (const Option &option : candidate_)
-    if (StartsWith(option.name, placeholder)) PetscCall(PetscOptionsClearValue(nullptr, ("-" + option.name).c_str()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,38 +105,38 @@ bool Selection::Includes(PetscObject object) const
   return fnmatch(pattern_.c_str(), PrefixOf(object).c_str(), 0) == 0 && IsOutermost(object);
 }
 
-// A script may have set options of its own since PETSc started, as FEniCSx does with its petsc_options.
-PetscErrorCode Selection::ImposeCandidate(PetscObject solver)
+PetscErrorCode Selection::Set(const std::string &name, const std::string &value)
 {
   std::string pushed;
-  bool changed = false;
 
   PetscFunctionBegin;
-  if (imposing_ || !Includes(solver)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GetPushedPrefix(solver->options, &pushed));
-  for (const Option &option : candidate_) {
-    const bool relative = StartsWith(option.name, placeholder);
-    const std::string name = "-" + (relative ? PrefixOf(solver) + option.name.substr(placeholder.size()) : option.name);
-    if (!StartsWith(name, "-" + pushed)) continue;
-    const char *value = nullptr;
-    PetscBool present, used;
-    PetscCall(PetscOptionsUsed(solver->options, name.c_str() + 1, &used));
-    PetscCall(PetscOptionsFindPair(solver->options, nullptr, name.c_str(), &value, &present));
-    const bool differs = !present || option.value != (value ? value : "");
-    // Looking has marked the option as read; setting it anew takes that back.
-    if (differs || !used) {
-      PetscCall(PetscOptionsClearValue(solver->options, name.c_str()));
-      PetscCall(
-          PetscOptionsSetValue(solver->options, ("-" + name.substr(1 + pushed.size())).c_str(), option.value.c_str()));
-    }
-    changed = changed || differs;
+  setting_ = true;
+  PetscCall(GetPushedPrefix(&pushed));
+  if (StartsWith(name, pushed))
+    PetscCall(PetscOptionsSetValue(nullptr, ("-" + name.substr(pushed.size())).c_str(), value.c_str()));
+  setting_ = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Selection::OptionChanged(const char *name)
+{
+  const auto option = inForce_.find(name + (name[0] == '-'));
+  return setting_ || option == inForce_.end() ? PETSC_SUCCESS : Set(option->first, option->second);
+}
+
+PetscErrorCode Selection::OptionsRead(PetscObject solver)
+{
+  bool added = false;
+
+  PetscFunctionBegin;
+  if (!Includes(solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (const auto &[name, value] : withoutPrefix_) {
+    if (!inForce_.emplace(PrefixOf(solver) + name, value).second) continue;
+    PetscCall(Set(PrefixOf(solver) + name, value));
+    added = true;
   }
-  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
-  imposing_ = true;
-  const PetscErrorCode error =
-      linear_ ? KSPSetFromOptions(reinterpret_cast<KSP>(solver)) : SNESSetFromOptions(reinterpret_cast<SNES>(solver));
-  imposing_ = false;
-  PetscCall(error);
+  if (added && linear_) PetscCall(KSPSetFromOptions(reinterpret_cast<KSP>(solver)));
+  if (added && !linear_) PetscCall(SNESSetFromOptions(reinterpret_cast<SNES>(solver)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

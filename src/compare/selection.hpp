@@ -2,9 +2,9 @@
 
 #include "petsc/compat.hpp"
 
+#include <map>
 #include <string>
 #include <unordered_set>
-#include <vector>
 
 namespace momentum
 {
@@ -24,19 +24,18 @@ public:
 
   void SolverCreated(PetscObject solver) { solvers_.insert(solver); }
   void SolverDestroyed(PetscObject solver) { solvers_.erase(solver); }
-  // For a solver that has just read its options: has it read the candidate's, if it has read others.
-  PetscErrorCode ImposeCandidate(PetscObject solver);
+  // Takes back what the application does to one of the candidate's options, as FEniCSx does with its petsc_options.
+  PetscErrorCode OptionChanged(const char *name);
+  // A solver with a new prefix gets the candidate's options under that prefix, and reads its options again.
+  PetscErrorCode OptionsRead(PetscObject solver);
 
 private:
-  struct Option {
-    std::string name, value;
-  };
-
   PetscErrorCode ReadCandidate();
+  PetscErrorCode Set(const std::string &name, const std::string &value);
 
-  bool linear_ = false, imposing_ = false;
+  bool linear_ = false, setting_ = false;
   std::string pattern_;
-  std::vector<Option> candidate_;
+  std::map<std::string, std::string> inForce_, withoutPrefix_; // the candidate's options
   std::unordered_set<PetscObject> solvers_;
 };
 

@@ -76,7 +76,7 @@ def solve_linear():
     for _ in range(options.getInt("solves", 1)):
         ksp = PETSc.KSP().create()
         ksp.setOperators(A)
-        configure(ksp, {"ksp_type": "preonly", "pc_type": "lu"})
+        configure(ksp, {"pc_type": "lu"} if "keep_type" in options else {"ksp_type": "preonly", "pc_type": "lu"})
         PETSc.Log.begin()
         ksp.solve(b, x)
 

@@ -19,6 +19,7 @@ PROBE = "libpetscmomentumprobe.so"
 PROBE_MARKER = "@petscmomentum-probe "
 # The probe replaces this in an option's name by the prefix of each solver that it watches.
 PLACEHOLDER = "petscmomentum_probe_its_"
+LEFT_OPTIONS = re.compile(r"WARNING! |There (is one|are \d+) unused database option|Option left: ")
 OPTION_NAME = re.compile(r"-[A-Za-z]\w*")
 OPTION_WORD = re.compile(r'"[^"]*"|\S+')
 
@@ -118,7 +119,7 @@ class Listener:
         elif error := re.search(r"PETSC ERROR: +([^-\s].*)", line):
             if len(self.petsc_errors) < 20:
                 self.petsc_errors.append(error[1].strip())
-        elif re.search(r"\w", line):
+        elif re.search(r"\w", line) and not LEFT_OPTIONS.match(line):
             self.last_words = line.strip()[:200]
 
     def take(self, report: dict[str, Any]) -> None:
