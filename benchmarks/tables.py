@@ -45,7 +45,8 @@ def counts(run: Run) -> str:
 
 
 def fastest_peer(contest: Contest, names: Names = None) -> Run | None:
-    return min((run for run in contest.peers(names) if run.result.converged), key=lambda run: run.time, default=None)
+    converged = [run for run in contest.peers(names) if run.result.converged]
+    return min(converged, key=lambda run: run.time) if converged else None
 
 
 def ratio_table(against: Mapping[str, Names]) -> Callable[[Sequence[Contest]], list[list[str]]]:

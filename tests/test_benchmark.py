@@ -1,5 +1,8 @@
 """The benchmark's arithmetic and its fairness to the peers, on made-up times; then `make benchmark` and `make demo`."""
+import importlib.util
 import json
+import re
+import struct
 import sys
 from dataclasses import replace
 
@@ -11,12 +14,15 @@ from petsc_build import petsc_has
 sys.path[:0] = [str(ROOT), str(ROOT / "src/compare")]
 
 from benchmarks import cases, profiles, report, runner, targets  # noqa: E402
+from benchmarks.__main__ import is_selected, make_parser, runnable  # noqa: E402
 from benchmarks.store import Store  # noqa: E402
 from benchmarks.suite import all_suites  # noqa: E402
-from benchmarks.suites import ardm, lagqn  # noqa: E402
+from benchmarks.suites import ardm, hard, lagqn, sequences  # noqa: E402
 from petscmomentum_compare.measure import Measurement  # noqa: E402
 
 FAILS = None
+VECTOR_CLASS = 1211214
+BOTH = (cases.NEWTON, cases.LAGQN, cases.ARDM)
 SOLVERS = (cases.ARDM, cases.Solver("a", "-a"), cases.Solver("b", "-b"))
 CASE = cases.Case("ardm", "made-up", "program", "", SOLVERS)
 
@@ -24,10 +30,14 @@ CASE = cases.Case("ardm", "made-up", "program", "", SOLVERS)
 @pytest.fixture
 def race(tmp_path, monkeypatch):
     """Runs a case whose solvers need the given seconds. race.calls lists the runs of the last race."""
-    def start(times, name="made-up", reuse=False, residual=1e-9, solvers=SOLVERS):
+    def start(times, name="made-up", reuse=False, residual=1e-9, solvers=SOLVERS, states=None, only=(), **fields):
         def measure(application, options, time_limit, cut_off):
             needed = dict(zip((solver.options for solver in solvers), times))[options]
             start.calls.append(options)
+            if states:
+                values = dict(zip((solver.options for solver in solvers), states))[options]
+                (application.directory / "state").write_bytes(
+                    struct.pack(f">ii{len(values)}d", VECTOR_CLASS, len(values), *values))
             for tenths in range(1, int(10 * (needed or 0))):
                 if cut_off(Measurement(time=tenths / 10)):
                     return Measurement("cut off", solver_type="t", time=tenths / 10)
@@ -37,7 +47,8 @@ def race(tmp_path, monkeypatch):
         start.calls = []
         monkeypatch.setattr(runner, "measure", measure)
         store = Store(tmp_path / "results.json", "wall", "plugin")
-        return runner.Runner(ROOT / "build", store, 3, 60, 3, reuse).run(replace(CASE, name=name, solvers=solvers))
+        case = replace(CASE, name=name, solvers=solvers, state="-view" if states else "", **fields)
+        return runner.Runner(ROOT / "build", store, 3, 60, 3, reuse, only).run(case)
 
     return start
 
@@ -109,14 +120,70 @@ def test_a_saved_result_does_not_outlive_its_command(race, tmp_path):
     assert store.contest(replace(CASE, solvers=(*SOLVERS, cases.NEWTON))) is None
 
 
+def test_each_of_our_solvers_is_judged_on_its_own(race):
+    contest = race([4, 3, 2], solvers=BOTH)
+    assert [targets.time_ratio(contest.side(name)).value for name in ("lagqn", "ardm")] == [0.75, 0.5]
+    assert [(target.met, target.measured[:4]) for target in targets.lagqn_near_ardm("", [contest])] == [
+        (False, "1.50")] * 2
+    assert lagqn.SUITES[0].table([contest])[1][-4:-2] == ["0.75", "0.50"]
+
+
+def test_a_peer_is_not_cut_off_before_it_could_beat_our_slower_solver(race):
+    contest = race([2, 10, 8], solvers=(cases.ARDM, cases.LAGQN, SOLVERS[1]))
+    assert targets.time_ratio(contest.side("lagqn")) == targets.Ratio(1.25)
+
+
+def test_one_of_our_solvers_can_run_alone(race):
+    race([4, 3, 2], solvers=BOTH)
+    assert [entry.time for entry in race([9, 9, 9], solvers=BOTH, reuse=True, only=["ardm"]).runs] == [4, 3, 9]
+
+
+def test_a_final_state_must_agree_with_newtons(race):
+    contest = race([4, 3, 2], solvers=BOTH, states=[(3, 4), (3, 4.0001), (3, 4.01)])
+    assert outcomes(contest) == ["converged", "converged", "other state"]
+    assert contest.runs[2].result.cause == "2.0e-03 from Newton's"
+    again = race([4, 3, 2], solvers=BOTH, reuse=True, states=[None, (3,), (3, 4)])
+    assert outcomes(again) == ["converged", "other state", "converged"]
+    assert outcomes(race([FAILS, 3, 2], solvers=BOTH, states=[(3, 4), (1, 1), (2, 2)]))[1:] == ["converged"] * 2
+
+
+def test_the_hard_share_is_of_problems_with_a_root_that_no_newton_finds(race):
+    solvers = hard.hard_case("", "program -option", "-witness").solvers
+    contests = [race(times, name, solvers=solvers, timed=False) for name, times in {
+        "a/easy": [1, FAILS, 50, FAILS, FAILS, 1], "a/rescued": [1, FAILS, FAILS, FAILS, FAILS, 1],
+        "b/missed": [FAILS] * 5 + [50], "b/rootless": [FAILS] * 6}.items()]
+    assert [target.measured for target in hard.hard_targets(contests)] == [
+        "0 of 4", "1 of 2", "1 of 4: a/easy", "0 of 2"]
+    assert hard.hard_table(contests)[-1] == ["all", "4", "3", "1", "0", "0", "1", "2", "0"]
+
+
+def test_slow_cases_run_only_when_asked_for():
+    def selected(*words):
+        suites = all_suites()
+        arguments = make_parser(suites).parse_args(words)
+        return {(case.suite, case.size) for suite in suites for case in suite.cases()
+                if is_selected(suite, case, arguments)}
+
+    slow = {("ardm", "large"), ("growth", "base"), ("growth", "large")}
+    assert not slow & selected() and slow <= selected("--full")
+    assert selected("--suite", "growth") | selected("--suite", "ardm", "--size", "large") == slow
+
+
+def test_a_script_is_skipped_without_its_modules(capsys):
+    script = replace(CASE, program="script.py", needs=("json",))
+    assert runnable([CASE, script, replace(script, needs=("no_such_module",))]) == [CASE, script]
+    assert "has no no_such_module" in capsys.readouterr().out
+
+
 def test_profile(race):
     assert profiles.profile([race([1, 2, FAILS]), race([4, 2, 50])]) == {
         "ardm": [1, 2], "a": [2, 1], "b": [float("inf")] * 2}
 
 
-def test_cases_are_distinct_and_every_lagqn_case_is_screened():
+def test_cases_are_distinct_and_screened():
     keys = [case.key for suite in all_suites() for case in suite.cases()]
     assert len(keys) == len(set(keys))
+    assert all(sequences.SHORTLIST.peers(name) for name in sequences.SEQUENCES)
     assert set(lagqn.SHORTLIST.names()) >= set(lagqn.LAGQN_PROBLEMS)
 
 
@@ -136,6 +203,34 @@ def test_make_benchmark(tmp_path):
     for target in saved["targets"]:
         assert target["subject"] in done.stdout and target["subject"] in (tmp_path / "results.md").read_text()
     assert (tmp_path / "profile.svg").exists() or "needs matplotlib" in done.stdout
+
+
+@pytest.mark.parametrize("model", [
+    "heat", "gray-scott", "allen-cahn", "cahn-hilliard", "porous", "advection -burgers 1", "cavity",
+    "strip -load_steps 1", "minimal-surface -load_steps 1", "combustion -load_steps 1", "richards -load_steps 1",
+    "damage -load_steps 1"])
+def test_the_models_jacobians_are_exact(model):
+    done = run([built("benchmarks/models"), "-model", *model.split(), "-ts_type", "beuler", "-ts_dt", "1e-2",
+                "-ts_max_steps", "1", "-snes_test_jacobian", "-pc_type", "redundant", "-options_left", "0"],
+               ranks=2 if model == "cavity" else 0)
+    errors = re.findall(r"Jfd\|\|_F/\|\|J\|\|_F = ([^,]+),", done.stdout)
+    assert done.returncode == 0 and errors and max(map(float, errors)) < 1e-4, done.stdout
+
+
+@pytest.mark.parametrize("suite, name", [("sequences", "advection/cn-ilu"), ("fenicsx", "minsurf")])
+def test_tuning_compares_real_final_states(tmp_path, suite, name):
+    if suite == "fenicsx" and not importlib.util.find_spec("dolfinx"):
+        pytest.skip("needs dolfinx")
+
+    def lagqn_result(more):
+        done = make("benchmark", f"ARGS=--tune --suite {suite} --case {name} --output {tmp_path} {more}")
+        assert done.returncode == 0, done.stdout
+        saved = json.loads((tmp_path / "results.json").read_text())
+        return saved["cases"][f"{suite} {name} base 1"]["solvers"]["lagqn"]["result"]
+
+    assert lagqn_result("")["outcome"] == "converged"
+    if suite == "sequences":
+        assert lagqn_result("--options='-snes_rtol 0.3'")["outcome"] == "other state"
 
 
 def test_bandwidth_benchmark_times_every_method():

@@ -2,21 +2,21 @@
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import petsc4py
 
 petsc4py.init(sys.argv)  # before dolfinx does so without the arguments
+sys.path[0] = str(Path(__file__).resolve().parents[2])
 
 import ufl  # noqa: E402
 from dolfinx import fem  # noqa: E402
 from dolfinx.fem import petsc as assembly  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-import fenicsx_fields  # noqa: E402
-import fenicsx_solids  # noqa: E402
-import fenicsx_unseen  # noqa: E402
-from fenicsx_tools import Problem  # noqa: E402
+from benchmarks.programs import fenicsx_fields, fenicsx_solids, fenicsx_unseen  # noqa: E402
+from benchmarks.programs.fenicsx_tools import Problem  # noqa: E402
 
 
 class Callbacks:

@@ -9,8 +9,8 @@ from dolfinx import fem
 from petsc4py import PETSc
 from ufl import div, dot, grad, inner, sqrt
 
-from fenicsx_tools import (Problem, anywhere, constant, fixed, function, lagrange, parameter, plane, ramp, remember,
-                           unit_square, volume, whole)
+from .fenicsx_tools import (Problem, anywhere, constant, fixed, function, lagrange, parameter, plane, ramp, remember,
+                            unit_square, volume, whole)
 
 
 def squared_radius(x: Any) -> Any:

@@ -10,8 +10,8 @@ from dolfinx.fem.petsc import LinearProblem
 from mpi4py import MPI
 from ufl import div, dot, grad, inner, sym, tr
 
-from fenicsx_tools import (Problem, constant, fixed, function, lagrange, parameter, plane, ramp, rigid_motions,
-                           unit_cube, unit_square, vector_lagrange, volume, whole)
+from .fenicsx_tools import (Problem, constant, fixed, function, lagrange, parameter, plane, ramp, rigid_motions,
+                            unit_cube, unit_square, vector_lagrange, volume, whole)
 
 
 def neo_hookean(u: Any, young: float, body_force: Any) -> Any:

@@ -9,8 +9,8 @@ from dolfinx import fem, mesh
 from mpi4py import MPI
 from ufl import div, dot, grad, inner, sym
 
-from fenicsx_tools import (Problem, anywhere, constant, fixed, function, lagrange, plane, ramp, remember, unit_cube,
-                           unit_square, vector_lagrange, volume, whole)
+from .fenicsx_tools import (Problem, anywhere, constant, fixed, function, lagrange, plane, ramp, remember, unit_cube,
+                            unit_square, vector_lagrange, volume, whole)
 
 
 def magnet() -> Problem:
