@@ -22,7 +22,7 @@ PetscErrorCode OnDevice(Arguments... arguments)
 template <auto... operations>
 void MoveOperations(Vec v)
 {
-  ((v->ops->*operations = OnDevice<operations>), ...);
+  ((v->ops[0].*operations = OnDevice<operations>), ...);
 }
 
 PetscErrorCode MoveToDevice(Vec v)
