@@ -147,7 +147,11 @@ PetscErrorCode FusedPass::RunWithVecOperations(const Operation &operation)
   });
   PetscCheck(!outOfMemory_, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a pass over vectors");
   if (operation.kind == Kind::Dot) {
-    PetscUseTypeMethod(subject, mdot_local, operation.size, termVectors_.data(), termScalars_.data());
+    // Newer PETSc takes the same vector twice in a row for a matrix with a stride of 0, which BLAS refuses.
+    for (int begin = 0, end = 1; begin < operation.size; begin = end++) {
+      while (end < operation.size && termVectors_[end] != termVectors_[end - 1]) ++end;
+      PetscUseTypeMethod(subject, mdot_local, end - begin, &termVectors_[begin], &termScalars_[begin]);
+    }
     for (int j = 0; j < operation.size; ++j) results_[operation.result + j] += PetscRealPart(termScalars_[j]);
   } else if (operation.kind == Kind::Sanitize) {
     PetscScalar square;

@@ -94,6 +94,17 @@ TEST_P(FusedPassTest, ReducesOnceAndAsksNoDeviceForAnArray)
   }
 }
 
+TEST_P(FusedPassTest, TakesTheSameProductTwice)
+{
+  PetscReal first, second, expected;
+  pass.Dot(x[0], x[1], &first);
+  pass.Dot(x[0], x[1], &second);
+  OK(pass.Reduce());
+  OK(VecDotRealPart(x[0], x[1], &expected));
+  EXPECT_NEAR(first, expected, 1e-10);
+  EXPECT_NEAR(second, expected, 1e-10);
+}
+
 TEST_P(FusedPassTest, LeavesNoStaleNorm)
 {
   PetscReal before, after;
