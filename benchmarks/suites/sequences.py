@@ -26,7 +26,7 @@ SEQUENCES = {
     "allen-cahn/bdf-mg": f"{MODELS} -model allen-cahn -da_refine 3 -ts_type bdf -ts_dt 0.05 -ts_max_time 20 "
                          "-pc_type mg",
     "brusselator/arkimex-lu": "tutorials/ts/ex25 -da_grid_x 10000 -ts_type arkimex -ts_max_time 10 "
-                              "-ts_exact_final_time matchstep -pc_type lu",
+                              "-ts_exact_final_time matchstep -pc_type redundant",  # MUMPS is slow on a chain
     "porous/euler-hypre": f"{MODELS} -model porous {grid(65, 65)} -ts_type beuler -ts_dt 5e-4 -ts_max_time 0.02 "
                           "-pc_type hypre",
     "advection/cn-ilu": f"{MODELS} -model advection {grid(64, 64)} {CRANK_NICOLSON} -ts_dt 0.01 -ts_max_time 0.4 "
