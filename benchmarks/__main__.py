@@ -30,7 +30,7 @@ def make_parser(suites: Sequence[Suite]) -> argparse.ArgumentParser:
     add("--build", type=Path, default=Path("build"), help=argparse.SUPPRESS)
     add("--quick", action="store_true", help="a few small cases on one rank")
     add("--suite", nargs="+", choices=[*(suite.name for suite in suites), "bandwidth"])
-    add("--full", action="store_true", help="also the large cases, and the suites that take long")
+    add("--full", action="store_true", help="also the large cases, and the cases and suites that take long")
     add("--case", nargs="+", metavar="PATTERN", help="such as ex5, 'ex1?' or '*/hypre'")
     add("--size", nargs="+", choices=("base", "large"), help="large has ten times the unknowns")
     add("--ranks", nargs="+", type=count)
@@ -56,6 +56,8 @@ def is_selected(suite: Suite, case: Case, arguments: argparse.Namespace) -> bool
         affordable = named or arguments.full
     else:
         affordable = case.size == "base" or arguments.full or bool(arguments.size)
+    if case.slow and not (arguments.full or arguments.case):
+        return False
     return ((named or not arguments.suite) and affordable and (case.quick or not arguments.quick)
             and (not arguments.screen or (case.ranks == 1 and suite.shortlist is not None
                                           and case.name in suite.shortlist.names()))

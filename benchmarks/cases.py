@@ -42,6 +42,7 @@ class Case:
     family: str = "snes"
     prefix: str = ""
     quick: bool = False
+    slow: bool = False  # runs only with --full, or when --case picks it
     timed: bool = True
     residual: str = "relative"  # which must be below TOLERANCE: relative, absolute, or none of them
     state: str = ""  # the PETSc option that writes the final state, if it must agree with the first peer's

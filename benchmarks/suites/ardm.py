@@ -65,7 +65,8 @@ def preconditioned_cases() -> Iterator[Case]:
     solvers = (ARDM, LAGQN, NEWTON_EW, replace(NEWTON, role=PEER))
     for pc, case in product(("hypre", "gamg", "ilu"), ardm_problems("ardm-pc", solvers)):
         case = replace(case, name=f"{case.name}/{pc}", arguments=f"{case.arguments} -pc_type {pc}",
-                       quick=case.quick and (pc == "hypre" or case.name == "elliptic"))
+                       quick=case.quick and (pc == "hypre" or case.name == "elliptic"),
+                       slow=pc == "gamg" and case.name in ("ex19", "ex25"))  # GAMG fails for all sides, at length
         yield case
         if case.size == "base":
             yield on_ranks(case, 2)
