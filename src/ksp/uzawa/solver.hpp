@@ -1,8 +1,8 @@
 // The state behind a KSP of type uzawa.
 #pragma once
 
-#include "ksp/uzawa/estimates.hpp"
-#include "ksp/uzawa/iterations.hpp"
+#include "ksp/uzawa/inner/estimates.hpp"
+#include "ksp/uzawa/iterations/iterations.hpp"
 
 namespace momentum::uzawa
 {

@@ -1,7 +1,7 @@
 // K, M and the work vectors, in terms of the two blocks.
 #pragma once
 
-#include "ksp/uzawa/field_split.hpp"
+#include "ksp/uzawa/blocks/field_split.hpp"
 #include "petsc/preonly_shortcut.hpp"
 #include "vector/fused_pass.hpp"
 

@@ -1,4 +1,4 @@
-#include "ksp/uzawa/inner_solvers.hpp"
+#include "ksp/uzawa/inner/inner_solvers.hpp"
 
 #include "ksp/uzawa/objects.hpp"
 #include "petsc/given_options.hpp"

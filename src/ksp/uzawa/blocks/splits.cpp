@@ -1,4 +1,4 @@
-#include "ksp/uzawa/splits.hpp"
+#include "ksp/uzawa/blocks/splits.hpp"
 
 #include "ksp/uzawa/objects.hpp"
 

@@ -1,5 +1,5 @@
 // Inexact Uzawa with momentum: X+ = X + tau inv(M) (F - K X) + mu (X - X-).
-#include "ksp/uzawa/iterations.hpp"
+#include "ksp/uzawa/iterations/iterations.hpp"
 
 namespace momentum::uzawa
 {

@@ -1,4 +1,4 @@
-#include "ksp/uzawa/progress.hpp"
+#include "ksp/uzawa/iterations/progress.hpp"
 
 namespace momentum::uzawa
 {

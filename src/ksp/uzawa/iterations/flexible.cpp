@@ -1,5 +1,5 @@
 // The hand-over to PETSc's FGMRES, for systems and inner solvers on which the short recurrence does not hold.
-#include "ksp/uzawa/iterations.hpp"
+#include "ksp/uzawa/iterations/iterations.hpp"
 
 namespace momentum::uzawa
 {

@@ -1,7 +1,7 @@
 // What is measured once for each operator. Both functions overwrite the system's z, w, d and dr.
 #pragma once
 
-#include "ksp/uzawa/block_system.hpp"
+#include "ksp/uzawa/blocks/block_system.hpp"
 #include "ksp/uzawa/parameters.hpp"
 
 namespace momentum::uzawa

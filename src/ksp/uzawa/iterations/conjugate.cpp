@@ -2,7 +2,7 @@
 //
 // With <a,b> = a_u.b_u + epsilon a_p.b_p, inv(M) K is self-adjoint in [a,b] = (K a)_u.b_u - <a, M b>. That form need
 // not be definite, so the iteration checks what it relies on, and leaves when that is lost.
-#include "ksp/uzawa/iterations.hpp"
+#include "ksp/uzawa/iterations/iterations.hpp"
 
 namespace momentum::uzawa
 {

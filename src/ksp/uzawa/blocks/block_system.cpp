@@ -1,4 +1,4 @@
-#include "ksp/uzawa/block_system.hpp"
+#include "ksp/uzawa/blocks/block_system.hpp"
 
 #include "petsc/collective.hpp"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "ksp/uzawa/parameters.hpp"
-#include "ksp/uzawa/progress.hpp"
+#include "ksp/uzawa/iterations/progress.hpp"
 
 namespace momentum::uzawa
 {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ksp/uzawa/objects.hpp"
-#include "ksp/uzawa/splits.hpp"
+#include "ksp/uzawa/blocks/splits.hpp"
 
 #include <array>
 

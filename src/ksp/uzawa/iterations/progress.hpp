@@ -1,7 +1,7 @@
 // The bookkeeping of one solve: counts, monitors, the convergence test, and the state left after a failure.
 #pragma once
 
-#include "ksp/uzawa/block_system.hpp"
+#include "ksp/uzawa/blocks/block_system.hpp"
 #include "petsc/decision_monitor.hpp"
 
 #include <petsc/private/kspimpl.h>

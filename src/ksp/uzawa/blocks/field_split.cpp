@@ -1,6 +1,6 @@
-#include "ksp/uzawa/field_split.hpp"
+#include "ksp/uzawa/blocks/field_split.hpp"
 
-#include "ksp/uzawa/inner_solvers.hpp"
+#include "ksp/uzawa/inner/inner_solvers.hpp"
 #include "petsc/given_options.hpp"
 #include "vector/noise.hpp"
 

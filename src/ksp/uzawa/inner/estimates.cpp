@@ -1,4 +1,4 @@
-#include "ksp/uzawa/estimates.hpp"
+#include "ksp/uzawa/inner/estimates.hpp"
 
 #include "petsc/shell_matrix.hpp"
 #include "vector/noise.hpp"
