@@ -43,6 +43,14 @@ PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetMomentum(KSP ksp, PetscReal *mu);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetEigenvalues(KSP ksp, PetscReal a, PetscReal b);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetEigenvalues(KSP ksp, PetscReal *a, PetscReal *b);
 
+/* Whether a solve that has met the relative tolerance goes on while inv(M) r shows a large error. On by default. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetCheckError(KSP ksp, PetscBool check);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetCheckError(KSP ksp, PetscBool *check);
+
+/* The most entries that a matrix may store and still be factored when Q1 or Q2 proves too weak; 0 for never. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetFactorLimit(KSP ksp, PetscInt entries);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetFactorLimit(KSP ksp, PetscInt *entries);
+
 /* The rows of the two blocks, each rank listing rows that it owns. One may be NULL, for all other rows. They replace
    the PC's splits, are named 0 and 1 in options, and last until KSPReset(). */
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetIS(KSP ksp, IS primal, IS constraint);

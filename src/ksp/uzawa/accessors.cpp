@@ -141,6 +141,37 @@ PetscErrorCode KSPUzawaGetEigenvalues(KSP ksp, PetscReal *a, PetscReal *b)
   });
 }
 
+PetscErrorCode KSPUzawaSetCheckError(KSP ksp, PetscBool check)
+{
+  return Set(ksp, [&](Solver &solver) -> PetscErrorCode {
+    solver.settings.checkError = check;
+    return PETSC_SUCCESS;
+  });
+}
+
+PetscErrorCode KSPUzawaGetCheckError(KSP ksp, PetscBool *check)
+{
+  return Get(ksp, [&](const Solver &solver) { Store(check, solver.settings.checkError ? PETSC_TRUE : PETSC_FALSE); });
+}
+
+PetscErrorCode KSPUzawaSetFactorLimit(KSP ksp, PetscInt entries)
+{
+  return Set(ksp, [&](Solver &solver) -> PetscErrorCode {
+    PetscFunctionBegin;
+    PetscCheck(entries >= 0, CommOf(ksp), PETSC_ERR_ARG_OUTOFRANGE,
+               "KSPUZAWA cannot use -ksp_uzawa_factor_limit %" PetscInt_FMT
+               ". Pass a number of matrix entries, or 0 for no factorization",
+               entries);
+    solver.settings.factorLimit = entries;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  });
+}
+
+PetscErrorCode KSPUzawaGetFactorLimit(KSP ksp, PetscInt *entries)
+{
+  return Get(ksp, [&](const Solver &solver) { Store(entries, solver.settings.factorLimit); });
+}
+
 PetscErrorCode KSPUzawaSetIS(KSP ksp, IS primal, IS constraint)
 {
   return Set(ksp, [&](Solver &solver) -> PetscErrorCode {

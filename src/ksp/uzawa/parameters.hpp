@@ -23,6 +23,8 @@ struct Settings {
   KSPUzawaType type = KSP_UZAWA_CONJUGATE;
   std::optional<PetscReal> omega, s, tau, mu;
   std::optional<Interval> eigenvalues;
+  bool checkError = true;
+  PetscInt factorLimit = 10000000;
 
   void ChangeType(KSPUzawaType to);
   // Raises an error for a value that the type would ignore.

@@ -4,6 +4,7 @@
 #include "petsc/citations.hpp"
 #include "petsc/fp_trap.hpp"
 
+#include <algorithm>
 #include <petsc/private/pcimpl.h>
 
 namespace momentum::uzawa
@@ -15,6 +16,8 @@ namespace
 constexpr PetscReal overRelaxation = 1.1;
 // An iteration that has stopped short of convergence starts again if it has reduced the residual by these factors.
 constexpr PetscReal conjugateGain = 1e-2, finalGain = 0.9;
+// Q1 is built from A00, so alpha is about one unless Q1 amplifies errors, as multigrid does under strong convection.
+constexpr PetscReal unstableAlpha = 10;
 
 PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
 {
@@ -24,9 +27,10 @@ PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
   PetscFunctionBegin;
   PetscCall(solver.settings.Check(CommOf(ksp)));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(solver.fieldSplit.Update(pc, HasClosedForm(solver.settings.type), blocks));
-  // Block preconditioners remember a failure on a matrix that has changed since. Newer versions of PETSc set them up
-  // before the solve, which would be too late to tell.
+  const KSPUzawaType type = solver.settings.type;
+  const Demand demand = HasClosedForm(type) ? Demand::Accurate : type == KSP_UZAWA_FIXED ? Demand::Faithful : Demand::Any;
+  PetscCall(solver.inner.Update(pc, solver.fieldSplit, demand, blocks));
+  // Block preconditioners remember a failure on a matrix that has changed since.
   for (KSP inner : {blocks->Q1, blocks->Q2}) {
     PetscCall(KSPGetPC(inner, &pc));
     if (pc->matstate != AsObject(pc->pmat)->state) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
@@ -35,20 +39,20 @@ PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
 }
 
 // Forgets the estimates if a matrix or an inner solver has changed.
-PetscErrorCode CheckKnowledge(Solver &solver)
+PetscErrorCode CheckKnowledge(Solver &solver, KSP ksp)
 {
-  std::array<Stamp, 3> matrices = {Stamp(solver.system.K)};
+  std::array<Stamp, 3> matrices = {Stamp(ksp->pc->mat)};
   bool unchanged = true;
   size_t i = 1;
 
   PetscFunctionBegin;
   for (KSP inner : {solver.system.blocks.Q1, solver.system.blocks.Q2}) {
-    PC pc;
-    PetscCall(KSPGetPC(inner, &pc));
-    matrices[i++] = Stamp(pc->pmat);
-    unchanged &= pc->setupcalled && inner->setupstage == KSP_SETUP_NEWRHS;
+    matrices[i++] = Stamp(inner->pc->pmat);
+    unchanged &= solver.inner.IsFactored() || (inner->pc->setupcalled && inner->setupstage == KSP_SETUP_NEWRHS);
   }
-  if (!unchanged || matrices != solver.known.matrices) solver.known = {matrices, false, {}, {}};
+  const bool sameSolvers = unchanged && std::equal(matrices.begin() + 1, matrices.end(), &solver.known.matrices[1]);
+  if (sameSolvers && matrices[0] == solver.known.matrices[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  solver.known = {matrices, sameSolvers && solver.known.solversAreSetUp, {}, {}};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,22 +63,24 @@ PetscErrorCode Prepare(Solver &solver, Progress &progress)
   Solver::Knowledge &known = solver.known;
 
   PetscFunctionBegin;
-  PetscCall(CheckKnowledge(solver));
-  if (!known.solversAreSetUp) PetscCall(solver.system.SetUpSolvers(&ksp->reason));
+  PetscCall(CheckKnowledge(solver, ksp));
+  const bool factored = solver.inner.IsFactored();
+  if (!known.solversAreSetUp)
+    PetscCall(factored ? solver.system.Factor(ksp, &ksp->reason) : solver.system.SetUpSolvers(&ksp->reason));
   known.solversAreSetUp = !ksp->reason;
-  if (ksp->reason || solver.settings.type == KSP_UZAWA_FIXED) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!known.scales) {
+  if (ksp->reason || factored || solver.settings.type == KSP_UZAWA_FIXED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!known.scales[solver.system.transposed]) {
     Scales scales;
     PetscCall(Probe(solver.system, &scales));
     if (!scales.finite) PetscFunctionReturn(progress.FailOnNonFinite());
-    known.scales = scales;
+    known.scales[solver.system.transposed] = scales;
     PetscCall(solver.monitor.Print(AsObject(ksp), "probe: inv(Q1) A00 ~ %g, inv(Q2) S ~ %g, A01 ~ %g A10^H",
                                    static_cast<double>(scales.alpha), static_cast<double>(scales.sigma),
                                    static_cast<double>(scales.epsilon)));
   }
   if (HasClosedForm(solver.settings.type) && !solver.settings.eigenvalues && !known.eigenvalues) {
     Interval bounds;
-    PetscCall(EstimateEigenvalues(solver.system, *known.scales, &bounds));
+    PetscCall(EstimateEigenvalues(solver.system, solver.CurrentScales(), &bounds));
     if (bounds.a > 0) {
       known.eigenvalues = bounds;
       PetscCall(solver.monitor.Print(AsObject(ksp), "estimated eigenvalues %g, %g", static_cast<double>(bounds.a),
@@ -111,11 +117,11 @@ PetscErrorCode Persevere(Progress &progress, Iteration iterate)
   KSP ksp = progress.ksp;
 
   PetscFunctionBegin;
-  while (!ksp->reason) {
+  while (!ksp->reason && !progress.IsTooSlow()) {
     const PetscReal before = ksp->rnorm;
     PetscCall(iterate());
     PetscCall(progress.Confirm());
-    if (ksp->reason || ksp->rnorm < finalGain * before) continue;
+    if (ksp->reason || progress.IsTooSlow() || ksp->rnorm < finalGain * before) continue;
     ksp->reason = ksp->normtype == KSP_NORM_NONE ? KSP_CONVERGED_ITS : KSP_DIVERGED_BREAKDOWN;
     PetscCall(progress.monitor.Print(AsObject(ksp),
                                      "the true residual stays at %g: the system is inconsistent, Q1 or Q2 is too poor, "
@@ -132,7 +138,7 @@ PetscErrorCode SolveStationary(Solver &solver, Progress &progress)
   PetscFunctionBegin;
   if (HasClosedForm(solver.settings.type)) {
     chosen = Optimum(solver.settings.type, solver.CurrentEigenvalues());
-    if (solver.known.scales.value_or(Scales()).sigma < 0) chosen.s = -chosen.s;
+    if (solver.CurrentScales().sigma < 0) chosen.s = -chosen.s;
   }
   PetscCall(Choose(solver, progress.ksp, chosen));
   PetscCall(Persevere(progress, [&] { return IterateStationary(progress, solver.last.parameters); }));
@@ -142,18 +148,20 @@ PetscErrorCode SolveStationary(Solver &solver, Progress &progress)
 PetscErrorCode SolveConjugate(Solver &solver, Progress &progress)
 {
   KSP ksp = progress.ksp;
-  const Scales scales = solver.known.scales.value_or(Scales());
+  const Scales scales = solver.CurrentScales();
   const char *cause = nullptr;
 
   PetscFunctionBegin;
-  if (!solver.system.SolversAreLinear()) cause = "an inner solver is iterative, and so varies";
+  if (solver.inner.IsFactored()) cause = "M is a factorization";
+  else if (scales.augmented) cause = "Q1 is augmented";
+  else if (!solver.system.SolversAreLinear()) cause = "an inner solver is iterative, and so varies";
   else if (scales.epsilon == 0) cause = "a coupling block is zero";
   else PetscCall(Choose(solver, ksp, {overRelaxation / scales.alpha, 1 / scales.sigma}));
   while (!cause) {
     const PetscReal before = ksp->rnorm;
     PetscCall(IterateConjugate(progress, scales.epsilon, &solver.last.parameters, &cause));
     PetscCall(progress.Confirm());
-    if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
+    if (ksp->reason || progress.IsTooSlow()) PetscFunctionReturn(PETSC_SUCCESS);
     if (!cause) cause = "the true residual lags behind the recurrence";
     if (ksp->rnorm > conjugateGain * before) break;
     PetscCall(solver.monitor.Print(AsObject(ksp), "restart after step %" PetscInt_FMT ": %s", ksp->its, cause));
@@ -168,6 +176,118 @@ PetscErrorCode SolveConjugate(Solver &solver, Progress &progress)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Why the solvers should be replaced before or after an iteration with them, or null.
+const char *FindWeakness(const Solver &solver, const Progress &progress, bool *unstable)
+{
+  const KSPConvergedReason reason = progress.ksp->reason;
+  const PetscReal alpha = solver.CurrentScales().alpha;
+  *unstable = solver.inner.Owns(0) && (alpha < 0 || alpha > unstableAlpha);
+  if (reason > 0 || progress.ksp->its >= progress.ksp->max_it) return nullptr;
+  if (reason == KSP_DIVERGED_NANORINF || reason == KSP_DIVERGED_PC_FAILED) {
+    // A failure of the application's own solver is for it to see.
+    *unstable = true;
+    return solver.inner.Owns(0) && solver.inner.Owns(1) ? "Q1 or Q2 has failed" : nullptr;
+  }
+  if (reason == KSP_DIVERGED_BREAKDOWN && !progress.IsNearRounding()) return "the residual has stopped falling";
+  if (reason < 0) return nullptr;
+  return *unstable ? "Q1 amplifies errors" : progress.IsTooSlow() ? "the residual falls too slowly" : nullptr;
+}
+
+// Replaces Q1 and Q2 if they have proved too weak and there are stronger ones, and says whether it has.
+PetscErrorCode Strengthen(Solver &solver, Progress &progress, bool *strengthened)
+{
+  KSP ksp = progress.ksp;
+  const char *remedy = nullptr;
+  bool unstable, finite = false;
+  const char *weakness = solver.inner.CanStrengthen() ? FindWeakness(solver, progress, &unstable) : nullptr;
+
+  PetscFunctionBegin;
+  if (weakness) PetscCall(solver.system.IsOperatorFinite(&finite));
+  if (finite)
+    PetscCall(solver.inner.Strengthen(ksp->pc, solver.fieldSplit, solver.settings.factorLimit, unstable,
+                                      &solver.system.blocks, &remedy));
+  *strengthened = remedy;
+  if (!remedy) PetscFunctionReturn(PETSC_SUCCESS);
+  solver.last.weakness = weakness;
+  solver.last.remedy = remedy;
+  solver.last.remedyStep = ksp->its;
+  PetscCall(
+      solver.monitor.Print(AsObject(ksp), "%s takes over after step %" PetscInt_FMT ": %s", remedy, ksp->its, weakness));
+  solver.known = {};
+  ksp->reason = KSP_CONVERGED_ITERATING;
+  PetscCall(progress.MeasureResidual());
+  PetscCall(progress.Retreat());
+  PetscCall(Prepare(solver, progress));
+  PetscCall(progress.MeasureResidual());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The default type: SolveConjugate() with the cheapest solvers first, and again with stronger ones if need be.
+PetscErrorCode SolveAdaptively(Solver &solver, Progress &progress)
+{
+  KSP ksp = progress.ksp;
+  bool strengthened;
+
+  PetscFunctionBegin;
+  PetscCall(Strengthen(solver, progress, &strengthened));
+  progress.WatchPace(solver.inner.CanStrengthen());
+  if (!ksp->reason) PetscCall(SolveConjugate(solver, progress));
+  if (ksp->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Strengthen(solver, progress, &strengthened));
+  progress.WatchPace(false);
+  if (!ksp->reason) PetscCall(SolveConjugate(solver, progress));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CheckError(Solver &solver, Progress &progress)
+{
+  KSP ksp = progress.ksp;
+
+  PetscFunctionBegin;
+  // An initial guess may satisfy the heavy rows already.
+  if (ksp->its == 0) {
+    const KSPConvergedReason verdict = std::exchange(ksp->reason, KSP_CONVERGED_ITERATING);
+    PetscCall(Prepare(solver, progress));
+    if (std::exchange(ksp->reason, verdict)) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(progress.MeasureResidual());
+  }
+  const Scales scales = solver.CurrentScales();
+  PetscCall(solver.errorCheck.Confirm(progress, solver.settings.Over({1 / scales.alpha, 1 / scales.sigma})));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolveWithOptions(KSP ksp)
+{
+  Solver &solver = SolverOf(ksp);
+  const bool conjugate = solver.settings.type == KSP_UZAWA_CONJUGATE;
+  Blocks blocks;
+  bool renewed;
+
+  PetscFunctionBegin;
+  // A matrix may have changed in place since the set-up.
+  PetscCall(UpdateBlocks(ksp, &blocks));
+  PetscCall(solver.system.Bind(ksp->pc->mat, ksp->transpose_solve, blocks, ksp->vec_sol, &renewed));
+  if (renewed) {
+    PetscCall(solver.flexible.Reset());
+    PetscCall(solver.errorCheck.Reset());
+    solver.known = {};
+  }
+  PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
+  solver.last.handOverCause = solver.last.remedy = nullptr;
+
+  Progress progress(ksp, solver.system, solver.monitor);
+  PetscCall(progress.Start(conjugate, conjugate || ksp->normtype != KSP_NORM_NONE));
+  if (!ksp->reason) {
+    PetscCall(Prepare(solver, progress));
+    if (conjugate) PetscCall(SolveAdaptively(solver, progress));
+    else if (!ksp->reason) PetscCall(SolveStationary(solver, progress));
+  }
+  if (solver.settings.checkError && ErrorCheck::IsDue(ksp)) PetscCall(CheckError(solver, progress));
+  if (ksp->reason < 0) PetscCall(progress.Retreat());
+  if (ksp->reason == KSP_DIVERGED_PC_FAILED) PetscCall(PCSetFailedReason(ksp->pc, PC_SUBPC_ERROR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 } // namespace
 
 PetscErrorCode SetUp(KSP ksp)
@@ -176,35 +296,17 @@ PetscErrorCode SetUp(KSP ksp)
   Blocks blocks;
 
   PetscFunctionBegin;
-  PetscCall(UpdateBlocks(ksp, &blocks));
+  PetscCall(SolverOf(ksp).options.With(AsObject(ksp), [&] { return UpdateBlocks(ksp, &blocks); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Solve(KSP ksp)
 {
   const SuspendedFPTrap suspended;
-  Solver &solver = SolverOf(ksp);
-  const bool conjugate = solver.settings.type == KSP_UZAWA_CONJUGATE;
-  Blocks blocks;
-  Mat K;
 
   PetscFunctionBegin;
-  PetscCheck(!ksp->transpose_solve, CommOf(ksp), PETSC_ERR_SUP,
-             "KSPUZAWA does not solve with the implicit transpose. Pass -ksp_use_explicittranspose");
   PetscCall(Cite(Paper::UzawaMomentum));
-  // A matrix may have changed in place since the set-up.
-  PetscCall(UpdateBlocks(ksp, &blocks));
-  PetscCall(KSPGetOperators(ksp, &K, nullptr));
-  PetscCall(solver.system.Bind(K, blocks, ksp->vec_sol));
-  PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
-  solver.last.handOverCause = nullptr;
-
-  Progress progress(ksp, solver.system, solver.monitor);
-  PetscCall(progress.Start(conjugate, conjugate || ksp->normtype != KSP_NORM_NONE));
-  if (!ksp->reason) PetscCall(Prepare(solver, progress));
-  if (!ksp->reason) PetscCall(conjugate ? SolveConjugate(solver, progress) : SolveStationary(solver, progress));
-  if (ksp->reason < 0) PetscCall(progress.Retreat());
-  if (ksp->reason == KSP_DIVERGED_PC_FAILED) PetscCall(PCSetFailedReason(ksp->pc, PC_SUBPC_ERROR));
+  PetscCall(SolverOf(ksp).options.With(AsObject(ksp), [&] { return SolveWithOptions(ksp); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

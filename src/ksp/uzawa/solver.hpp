@@ -2,7 +2,9 @@
 #pragma once
 
 #include "ksp/uzawa/inner/estimates.hpp"
+#include "ksp/uzawa/inner/inner_solvers.hpp"
 #include "ksp/uzawa/iterations/iterations.hpp"
+#include "ksp/uzawa/options.hpp"
 
 namespace momentum::uzawa
 {
@@ -10,15 +12,18 @@ namespace momentum::uzawa
 struct Solver {
   Settings settings;
   DecisionMonitor monitor;
+  OptionMemory options;
   FieldSplit fieldSplit;
+  InnerSolvers inner;
   BlockSystem system;
   FlexibleIteration flexible;
+  ErrorCheck errorCheck;
 
   // Known for the present Amat and inner solvers.
   struct Knowledge {
     std::array<Stamp, 3> matrices;
     bool solversAreSetUp = false;
-    std::optional<Scales> scales;
+    std::optional<Scales> scales[2]; // of K and of its transpose
     std::optional<Interval> eigenvalues;
   } known;
 
@@ -27,9 +32,12 @@ struct Solver {
     Parameters parameters;
     const char *handOverCause = nullptr;
     PetscInt handOverStep = 0;
+    const char *weakness = nullptr, *remedy = nullptr; // why Q1 and Q2 were replaced, and with what
+    PetscInt remedyStep = 0;
   } last;
 
   Parameters CurrentParameters() const { return settings.Over(last.parameters); }
+  Scales CurrentScales() const { return known.scales[system.transposed].value_or(Scales()); }
   Interval CurrentEigenvalues() const { return settings.eigenvalues.value_or(known.eigenvalues.value_or(Interval())); }
 };
 

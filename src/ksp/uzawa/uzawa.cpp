@@ -1,4 +1,5 @@
 // KSPUZAWA as a PETSc type: creation, options, view and registration.
+#include "ksp/uzawa/inner/schur_inverse.hpp"
 #include "ksp/uzawa/register.hpp"
 #include "ksp/uzawa/solver.hpp"
 
@@ -15,7 +16,9 @@ PetscErrorCode KSPReset_Uzawa(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(solver.flexible.Reset());
+  PetscCall(solver.errorCheck.Reset());
   PetscCall(solver.fieldSplit.Reset());
+  solver.inner = InnerSolvers();
   solver.system.Reset();
   solver.known = {};
   solver.last = {};
@@ -35,10 +38,8 @@ PetscErrorCode KSPDestroy_Uzawa(KSP ksp)
 PetscErrorCode KSPBuildSolution_Uzawa(KSP ksp, Vec destination, Vec *solution)
 {
   PetscFunctionBegin;
-  if (KSP fgmres = SolverOf(ksp).flexible.Running()) {
-    PetscCall(KSPBuildSolution(fgmres, destination, solution));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  for (KSP krylov : {SolverOf(ksp).flexible.Running(), SolverOf(ksp).errorCheck.Running()})
+    if (krylov) PetscFunctionReturn(KSPBuildSolution(krylov, destination, solution));
   if (destination) PetscCall(VecCopy(ksp->vec_sol, destination));
   if (solution) *solution = destination ? destination : ksp->vec_sol;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -89,6 +90,22 @@ PetscErrorCode ReadEigenvalues(KSP ksp, compat::OptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ReadSafeguards(KSP ksp, compat::OptionItems PetscOptionsObject)
+{
+  const Settings &settings = SolverOf(ksp).settings;
+  PetscBool check = settings.checkError ? PETSC_TRUE : PETSC_FALSE;
+  PetscInt limit = settings.factorLimit;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsBool("-ksp_uzawa_check_error", "Confirm a small residual with the preconditioned one",
+                             "KSPUzawaSetCheckError", check, &check, nullptr));
+  PetscCall(KSPUzawaSetCheckError(ksp, check));
+  PetscCall(PetscOptionsInt("-ksp_uzawa_factor_limit", "Most entries of a matrix that is factored if Q1 or Q2 is too weak",
+                            "KSPUzawaSetFactorLimit", limit, &limit, nullptr));
+  PetscCall(KSPUzawaSetFactorLimit(ksp, limit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode KSPSetFromOptions_Uzawa(KSP ksp, compat::OptionItems PetscOptionsObject)
 {
   Solver &solver = SolverOf(ksp);
@@ -102,8 +119,10 @@ PetscErrorCode KSPSetFromOptions_Uzawa(KSP ksp, compat::OptionItems PetscOptions
   if (given) PetscCall(KSPUzawaSetType(ksp, static_cast<KSPUzawaType>(type)));
   PetscCall(ReadParameters(ksp, PetscOptionsObject));
   PetscCall(ReadEigenvalues(ksp, PetscOptionsObject));
+  PetscCall(ReadSafeguards(ksp, PetscOptionsObject));
   PetscCall(
       solver.monitor.SetFromOptions(AsObject(ksp), PetscOptionsObject, "-ksp_uzawa_monitor", "KSPUzawaSetMonitor"));
+  PetscCall(solver.options.Remember(AsObject(ksp)));
   PetscCall(solver.fieldSplit.SetFromOptions(ksp));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,10 +153,16 @@ PetscErrorCode KSPView_Uzawa(KSP ksp, PetscViewer viewer)
                                      : bounds.a > 0       ? "estimated"
                                                           : "not yet estimated"));
   }
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  error check %s, factor limit %" PetscInt_FMT "\n",
+                                   settings.checkError ? "on" : "off", settings.factorLimit));
+  if (solver.last.remedy)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s took over after step %" PetscInt_FMT ": %s\n", solver.last.remedy,
+                                     solver.last.remedyStep, solver.last.weakness));
   if (solver.last.handOverCause)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  FGMRES took over after step %" PetscInt_FMT ": %s\n",
                                      solver.last.handOverStep, solver.last.handOverCause));
   PetscCall(solver.fieldSplit.View(viewer));
+  PetscCall(solver.inner.View(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,6 +201,7 @@ PetscErrorCode momentum::RegisterUzawa()
 
   PetscFunctionBegin;
   PetscCall(KSPRegister(KSPUZAWA, uzawa::KSPCreate_Uzawa));
+  PetscCall(uzawa::SchurInverse::Register());
   PetscCall(PetscLogEventRegister("KSPUzawaQ1", KSP_CLASSID, &events.primalSolve));
   PetscCall(PetscLogEventRegister("KSPUzawaQ2", KSP_CLASSID, &events.schurSolve));
   PetscCall(PetscLogEventRegister("KSPUzawaProbe", KSP_CLASSID, &events.probe));

@@ -42,6 +42,28 @@ PetscErrorCode HasFailed(KSP solver, bool *failed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode IsGhosted(Vec v, bool *ghosted)
+{
+  Vec local = nullptr;
+
+  PetscFunctionBegin;
+  if (IsOneOf(TypeOf(v), {VECMPI})) PetscCall(VecGhostGetLocalForm(v, &local));
+  *ghosted = local;
+  if (local) PetscCall(VecGhostRestoreLocalForm(v, &local));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AreOfOneKind(Vec a, Vec b, bool *alike)
+{
+  bool ghosted[2];
+
+  PetscFunctionBegin;
+  PetscCall(IsGhosted(a, &ghosted[0]));
+  PetscCall(IsGhosted(b, &ghosted[1]));
+  *alike = IsOneOf(TypeOf(a), {TypeOf(b)}) && ghosted[0] == ghosted[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 bool IsLinear(KSP solver)
 {
   if (IsOneOf(TypeOf(solver->pc), {PCKSP})) return false;
@@ -51,10 +73,9 @@ bool IsLinear(KSP solver)
 
 } // namespace
 
-PetscErrorCode BlockSystem::Bind(Mat matrix, const Blocks &current, Vec X)
+PetscErrorCode BlockSystem::CreateVectors(const Blocks &current, Vec X)
 {
   PetscFunctionBegin;
-  if (current.primalRows != primalRows_ || !IsOneOf(TypeOf(X), {TypeOf<_p_Vec>(input)})) {
     Reset();
     PetscCall(VecDuplicate(X, input.Out()));
     PetscCall(VecDuplicate(X, image.Out()));
@@ -74,11 +95,50 @@ PetscErrorCode BlockSystem::Bind(Mat matrix, const Blocks &current, Vec X)
                " rows do not cover a system of %" PetscInt_FMT ". Put every field into one of them",
                u, p, whole);
     PetscCall(primalRows_.Share(current.primalRows));
-  }
-  K = matrix;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BlockSystem::BindTranspose(Mat Amat)
+{
+  MatNullSpace nullSpace;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateTranspose(Amat, transpose_.Out()));
+  PetscCall(MatGetTransposeNullSpace(Amat, &nullSpace));
+  PetscCall(MatSetNullSpace(transpose_, nullSpace));
+  K = transpose_;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BlockSystem::Bind(Mat Amat, bool transpose, const Blocks &current, Vec X, bool *renewed)
+{
+  bool alike = false;
+
+  PetscFunctionBegin;
+  if (input) PetscCall(AreOfOneKind(X, input, &alike));
+  *renewed = !alike || current.primalRows != primalRows_;
+  if (*renewed) PetscCall(CreateVectors(current, X));
+  K = Amat;
+  transposed = transpose;
+  PetscCall(transposed ? BindTranspose(Amat) : transpose_.Reset());
   blocks = current;
   solveFailed_ = false;
   pass.Discard();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BlockSystem::Factor(KSP owner, KSPConvergedReason *reason)
+{
+  OwnedMat aij;
+  Mat Amat;
+  bool failed;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(owner, &Amat, nullptr));
+  PetscCall(AsAIJ(Amat, &aij));
+  PetscCall(factorization_.emplace().SetUp(AsObject(owner), aij, blocks.constraintRows, &failed));
+  solveFailed_ = false;
+  *reason = failed ? KSP_DIVERGED_PC_FAILED : KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,21 +146,18 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
 {
   PetscFunctionBegin;
   *reason = KSP_CONVERGED_ITERATING;
+  factorization_.reset();
+  solveFailed_ = false;
+  for (TransposedSolver &solver : transposedSolvers_) solver = TransposedSolver();
   for (KSP solver : {blocks.Q1, blocks.Q2}) {
-    Vec x = solver == blocks.Q1 ? z.u : z.p, y = solver == blocks.Q1 ? w.u : w.p;
     Mat P;
-    bool stored, failed;
-    PetscReal norm = 0;
+    bool stored, failed, finite = true;
     PetscCall(ShortcutFor(solver).Review(solver));
     // Multigrid set-ups raise errors on NaN.
     PetscCall(KSPGetOperators(solver, nullptr, &P));
     PetscCall(HasEntries(P, &stored));
-    if (stored) {
-      PetscCall(VecSet(x, 1));
-      PetscCall(MatMult(P, x, y));
-      PetscCall(VecNorm(y, NORM_1, &norm));
-    }
-    if (PetscIsInfOrNanReal(norm)) {
+    if (stored) PetscCall(IsFinite(P, &finite));
+    if (!finite) {
       *reason = KSP_DIVERGED_NANORINF;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
@@ -120,6 +177,18 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
 PetscErrorCode BlockSystem::AnySolveFailed(bool *failed) const
 {
   return OnAnyRank(CommOf(K), solveFailed_, failed);
+}
+
+PetscErrorCode BlockSystem::IsOperatorFinite(bool *finite)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(input, 1));
+  PetscCall(MatMult(K, input, image));
+  PetscCall(VecNorm(image, NORM_1, &norm));
+  *finite = !PetscIsInfOrNanReal(norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 bool BlockSystem::SolversAreLinear() const
@@ -170,7 +239,7 @@ PetscErrorCode BlockSystem::MultiplyA10(Vec u, Vec p)
 {
   PetscFunctionBegin;
   if (blocks.A10) {
-    PetscCall(MatMult(blocks.A10, u, p));
+    PetscCall(transposed ? MatMultTranspose(blocks.A01, u, p) : MatMult(blocks.A10, u, p));
   } else {
     PetscCall(VecZeroEntries(input));
     PetscCall(Move(toPrimal_, u, input, INSERT_VALUES, SCATTER_REVERSE));
@@ -188,7 +257,14 @@ PetscErrorCode BlockSystem::Solve(KSP solver, PetscLogEvent event, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(event, solver, b, x, nullptr));
   if (!solver->guess_zero) PetscCall(VecZeroEntries(x));
-  PetscCall(ShortcutFor(solver).Solve(solver, b, x));
+  if (transposed) {
+    TransposedSolver &other = transposedSolvers_[solver == blocks.Q1 ? 0 : 1];
+    if (!other.Actual()) PetscCall(other.SetUp(solver));
+    PetscCall(other.Solve(b, x));
+    solver = other.Actual();
+  } else {
+    PetscCall(ShortcutFor(solver).Solve(solver, b, x));
+  }
   PetscCall(KSPGetConvergedReason(solver, &reason));
   PetscCall(HasFailed(solver, &failed));
   if (failed || (reason < 0 && reason != KSP_DIVERGED_ITS)) {
@@ -223,6 +299,25 @@ PetscErrorCode BlockSystem::PreconditionConstraint(PetscReal s)
   PetscCall(MultiplyA10(z.u, w.p));
   PetscCall(VecAXPBY(w.p, s, -s, r.p));
   PetscCall(SolveQ2(w.p, z.p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BlockSystem::Precondition(PetscReal omega, PetscReal s, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  if (factorization_) PetscFunctionReturn(factorization_->Solve(x, y, transposed));
+  PetscCall(Gather(x, r));
+  if (blocks.augmentation) {
+    // The first block row of the augmented system.
+    Mat A01, A10;
+    PetscCall(MatSchurComplementGetSubMatrices(blocks.S, nullptr, nullptr, &A01, &A10, nullptr));
+    PetscCall(VecPointwiseMult(w.p, blocks.augmentation, r.p));
+    PetscCall(transposed ? MatMultTranspose(A10, w.p, w.u) : MatMult(A01, w.p, w.u));
+    PetscCall(VecAXPY(r.u, 1, w.u));
+  }
+  PetscCall(PreconditionPrimal(omega));
+  PetscCall(PreconditionConstraint(s));
+  PetscCall(Scatter(z, y, INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,9 +1,13 @@
-// K, M and the work vectors, in terms of the two blocks.
+// K, M and the work vectors, in terms of the two blocks. In a transposed solve K stands for the transpose of Amat.
 #pragma once
 
 #include "ksp/uzawa/blocks/field_split.hpp"
+#include "ksp/uzawa/inner/factorization.hpp"
+#include "ksp/uzawa/inner/transposed_solver.hpp"
 #include "petsc/preonly_shortcut.hpp"
 #include "vector/fused_pass.hpp"
+
+#include <optional>
 
 namespace momentum::uzawa
 {
@@ -21,14 +25,18 @@ struct BlockVec {
 class BlockSystem
 {
 public:
-  // Keeps the work vectors if they still fit `X`, the solution vector, and the blocks.
-  PetscErrorCode Bind(Mat K, const Blocks &blocks, Vec X);
+  // Keeps the work vectors if they still fit `X`, the solution vector, and the blocks. Says whether they are new.
+  PetscErrorCode Bind(Mat Amat, bool transpose, const Blocks &blocks, Vec X, bool *renewed);
   void Reset() { *this = BlockSystem(); }
 
   // Sets up Q1 and Q2. Gives a negative reason if that fails, or would hand NaN to them.
   PetscErrorCode SetUpSolvers(KSPConvergedReason *reason);
+  // Replaces M with a factorisation of K, for Precondition() alone, until SetUpSolvers() is called.
+  PetscErrorCode Factor(KSP owner, KSPConvergedReason *reason);
   // Whether a solve with Q1 or Q2 has failed on any rank since Bind(). It has then left Inf in its result.
   PetscErrorCode AnySolveFailed(bool *failed) const;
+  // Overwrites input and image.
+  PetscErrorCode IsOperatorFinite(bool *finite);
   // Whether Q1 and Q2 are the same linear operators at every application.
   bool SolversAreLinear() const;
 
@@ -50,8 +58,11 @@ public:
   // The two block rows of z = inv(M) r. The second needs z.u, and overwrites w.p.
   PetscErrorCode PreconditionPrimal(PetscReal omega);
   PetscErrorCode PreconditionConstraint(PetscReal s);
+  // y = inv(M) x for vectors that are laid out as X. Overwrites r, z and w.
+  PetscErrorCode Precondition(PetscReal omega, PetscReal s, Vec x, Vec y);
 
   Mat K = nullptr;
+  bool transposed = false;
   Blocks blocks;
   FusedPass pass;
   // With a copy of a nonzero initial guess, these are less than nine vectors of the size of X.
@@ -63,8 +74,13 @@ private:
   PreOnlyShortcut &ShortcutFor(KSP solver) { return shortcuts_[solver == blocks.Q1 ? 0 : 1]; }
   using OwnedScatter = Handle<VecScatter, VecScatterDestroy>;
 
+  PetscErrorCode CreateVectors(const Blocks &current, Vec X);
+  PetscErrorCode BindTranspose(Mat Amat);
   PetscErrorCode Solve(KSP solver, PetscLogEvent event, Vec b, Vec x);
 
+  OwnedMat transpose_;
+  TransposedSolver transposedSolvers_[2];
+  std::optional<Factorization> factorization_;
   OwnedScatter toPrimal_, toConstraint_;
   OwnedIS primalRows_;
   bool solveFailed_ = false;

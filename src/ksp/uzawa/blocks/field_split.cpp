@@ -1,8 +1,8 @@
 #include "ksp/uzawa/blocks/field_split.hpp"
 
-#include "ksp/uzawa/inner/inner_solvers.hpp"
-#include "petsc/given_options.hpp"
-#include "vector/noise.hpp"
+#include "ksp/uzawa/blocks/diagonal.hpp"
+#include "ksp/uzawa/entries.hpp"
+#include "ksp/uzawa/options.hpp"
 
 #include <petsc/private/pcimpl.h>
 
@@ -28,59 +28,20 @@ PetscErrorCode RefuseOtherType(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CountSplits(PC pc, PetscInt *count, bool *firstHasPC = nullptr)
+PetscErrorCode CountSplits(PC pc, PetscInt *count)
 {
   KSP *solvers;
 
   PetscFunctionBegin;
   PetscCall(GetSplitSolvers(pc, count, &solvers));
-  if (firstHasPC) {
-    PC first = nullptr;
-    if (*count > 0) PetscCall(KSPGetPC(solvers[0], &first));
-    *firstHasPC = first && TypeOf(first)[0];
-  }
   PetscCall(PetscFree(solvers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GetSolvers(PC pc, Blocks *blocks)
+PetscErrorCode PatternOf(Mat A, Stamp *pattern)
 {
-  KSP *solvers;
-
-  PetscFunctionBegin;
-  PetscCall(PCFieldSplitSchurGetSubKSP(pc, nullptr, &solvers));
-  blocks->Q1 = solvers[0];
-  blocks->Q2 = solvers[1];
-  PetscCall(PetscFree(solvers));
-  PetscCall(PCFieldSplitGetISByIndex(pc, 0, &blocks->primalRows));
-  PetscCall(PCFieldSplitGetISByIndex(pc, 1, &blocks->constraintRows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Whether the constraint block of Pmat is something else than that of Amat.
-PetscErrorCode DiffersFromOperator(Mat K, IS rows, Mat block, bool *differs)
-{
-  OwnedVec x, y, noise, expected;
-  Vec part;
-  PetscReal size, difference;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(K, x.Out(), y.Out()));
-  PetscCall(MatCreateVecs(block, noise.Out(), expected.Out()));
-  PetscCall(FillWithNoise(noise));
-  PetscCall(MatMult(block, noise, expected));
-  PetscCall(VecNorm(expected, NORM_2, &size));
-  PetscCall(VecZeroEntries(x));
-  PetscCall(VecGetSubVector(x, rows, &part));
-  PetscCall(VecCopy(noise, part));
-  PetscCall(VecRestoreSubVector(x, rows, &part));
-  PetscCall(MatMult(K, x, y));
-  PetscCall(VecGetSubVector(y, rows, &part));
-  PetscCall(VecAXPY(expected, -1, part));
-  PetscCall(VecRestoreSubVector(y, rows, &part));
-  PetscCall(VecNorm(expected, NORM_2, &difference));
-  *differs = size > 0 && difference > 1e-2 * size;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  *pattern = Stamp(A);
+  return MatGetNonzeroState(A, &pattern->state);
 }
 
 } // namespace
@@ -109,7 +70,7 @@ PetscErrorCode FieldSplit::Release(PC pc)
   PetscFunctionBegin;
   if (!IsFieldSplit(pc)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CountSplits(pc, &count));
-  PetscCall(HasAnyOption(AsObject(pc), {"pc_type"}, &requested));
+  PetscCall(IsGiven(AsObject(pc), {"pc_type"}, &requested));
   if (!adopted_ || count > 0 || requested) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCSetType(pc, formerType_[0] ? formerType_ : PCNONE));
   if (!formerType_[0]) PetscCall(PetscObjectChangeTypeName(AsObject(pc), nullptr));
@@ -124,8 +85,8 @@ PetscErrorCode FieldSplit::SetFromOptions(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(HasAnyOption(AsObject(pc), {"pc_type"}, &pcRequested));
-  PetscCall(HasAnyOption(AsObject(ksp), {"ksp_type"}, &kspRequested));
+  PetscCall(IsGiven(AsObject(pc), {"pc_type"}, &pcRequested));
+  PetscCall(IsGiven(AsObject(ksp), {"ksp_type"}, &kspRequested));
   // The command line overrules the application's PC as it does its KSP. Many applications define their splits right
   // after KSPSetFromOptions(), so this cannot wait for the set-up.
   if (kspRequested && !pcRequested) PetscCall(Adopt(pc, true));
@@ -167,14 +128,38 @@ PetscErrorCode FieldSplit::Configure(PC pc) const
   PetscFunctionBegin;
   PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
   PetscCall(HasEntries(pc->mat, &stored));
-  PetscCall(HasAnyOption(AsObject(pc), {"pc_fieldsplit_off_diag_use_amat"}, &offDiagonalGiven));
+  PetscCall(IsGiven(AsObject(pc), {"pc_fieldsplit_off_diag_use_amat"}, &offDiagonalGiven));
   if (stored && !offDiagonalGiven) PetscCall(PCFieldSplitSetOffDiagUseAmat(pc, PETSC_TRUE));
   // Detecting the saddle point implies `self`, which nobody has asked for then.
   PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, &detect));
   PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
-  PetscCall(HasAnyOption(AsObject(pc), {"pc_fieldsplit_schur_precondition"}, &preGiven));
+  PetscCall(IsGiven(AsObject(pc), {"pc_fieldsplit_schur_precondition"}, &preGiven));
   if (detect && pre == PC_FIELDSPLIT_SCHUR_PRE_SELF && !preGiven)
     PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, nullptr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// PCSetUp(), on AIJ copies of the matrices that cannot give up the blocks themselves.
+PetscErrorCode FieldSplit::SetUpPC(PC pc) const
+{
+  Mat K = pc->mat, P = pc->pmat;
+  OwnedMat copyOfK, copyOfP;
+
+  PetscFunctionBegin;
+  if (pc->setupcalled && pc->reusepreconditioner) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AsDivisible(pc, K, &copyOfK));
+  if (P == K) PetscCall(copyOfP.Share(copyOfK));
+  else PetscCall(AsDivisible(pc, P, &copyOfP));
+  if (copyOfK == K && copyOfP == P) PetscFunctionReturn(PCSetUp(pc));
+  pc->mat = copyOfK;
+  pc->pmat = copyOfP;
+  pc->matstate = pc->matnonzerostate = -1;
+  const PetscErrorCode status = PCSetUp(pc);
+  pc->mat = K;
+  pc->pmat = P;
+  PetscCall(status);
+  pc->matstate = AsObject(P)->state;
+  PetscCall(MatGetNonzeroState(P, &pc->matnonzerostate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +176,7 @@ PetscErrorCode FieldSplit::ReplaceSplits(PC pc, const SplitPair &pair)
     OwnedMat kept;
     PetscCall(Configure(pc));
     PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
-    if (matrix != selfp_) PetscCall(kept.Share(matrix));
+    if (matrix != derivedSchurMatrix_) PetscCall(kept.Share(matrix));
     PetscCall(PCSetType(pc, PCNONE));
     PetscCall(PCSetType(pc, PCFIELDSPLIT));
     PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
@@ -199,8 +184,7 @@ PetscErrorCode FieldSplit::ReplaceSplits(PC pc, const SplitPair &pair)
   }
   for (const Split *split : {&pair.primal, &pair.constraint})
     PetscCall(PCFieldSplitSetIS(pc, split->name, split->rows));
-  keepPrimalPC_ = false;
-  chooseSolvers_ = true;
+  setUpByOthers_ = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -214,16 +198,16 @@ PetscErrorCode FieldSplit::DefineSplits(PC pc)
   SplitPair pair;
 
   PetscFunctionBegin;
-  PetscCall(CountSplits(pc, &count, &keepPrimalPC_));
+  PetscCall(CountSplits(pc, &count));
   PetscCall(PCFieldSplitGetType(pc, &type));
   PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, &detect));
-  PetscCall(HasAnyOption(AsObject(pc), {"pc_fieldsplit_0_fields", "pc_fieldsplit_block_size"}, &byOptions));
-  PetscCall(HasAnyOption(AsObject(pc), {"pc_fieldsplit_1_fields"}, &twoByOptions));
-  PetscCall(HasAnyOption(AsObject(pc), {"pc_fieldsplit_2_fields"}, &threeByOptions));
+  PetscCall(IsGiven(AsObject(pc), {"pc_fieldsplit_0_fields", "pc_fieldsplit_block_size"}, &byOptions));
+  PetscCall(IsGiven(AsObject(pc), {"pc_fieldsplit_1_fields"}, &twoByOptions));
+  PetscCall(IsGiven(AsObject(pc), {"pc_fieldsplit_2_fields"}, &threeByOptions));
   const bool countUnknown = count == 0 && !detect && (!twoByOptions || threeByOptions);
   // The solvers of a PC that somebody else has set up are theirs.
-  chooseSolvers_ = !pc->setupcalled;
-  splitSource_ = count == 0 && detect ? "the zeros on the diagonal" : "the PC's splits";
+  setUpByOthers_ = pc->setupcalled;
+  splitSource_ = count == 0 && detect ? byZeros : "the PC's splits";
   if (rowsChanged_) {
     splitSource_ = "KSPUzawaSetIS()";
     PetscCall(SplitByIndexSets(pc->mat, givenPrimal_, givenConstraint_, &pair));
@@ -233,115 +217,138 @@ PetscErrorCode FieldSplit::DefineSplits(PC pc)
   } else if (count > 2 || countUnknown || (pc->setupcalled && type != PC_COMPOSITE_SCHUR)) {
     // Splits that are defined by field numbers have no index sets before a set-up.
     if (!pc->setupcalled) PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_ADDITIVE));
-    PetscCall(PCSetUp(pc));
+    PetscCall(SetUpPC(pc));
     PetscCall(SplitByPC(pc, &pair));
   }
   if (pair.primal.rows) PetscCall(ReplaceSplits(pc, pair));
   PetscCall(Configure(pc));
-  PetscCall(PCSetUp(pc));
+  PetscCall(SetUpPC(pc));
   if (pair.primal.rows) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ConstraintComesFirst(pc, &misordered));
   if (misordered) {
     PetscCall(SplitByPC(pc, &pair));
     PetscCall(ReplaceSplits(pc, pair));
     PetscCall(Configure(pc));
-    PetscCall(PCSetUp(pc));
+    PetscCall(SetUpPC(pc));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FieldSplit::ChooseSchurMatrix(PC pc, const Blocks &blocks)
+// Blocks that were read off the diagonal are read again from a matrix with a new pattern, or with a zero in A00's.
+PetscErrorCode FieldSplit::FollowDiagonal(PC pc, bool *moved)
 {
-  PCFieldSplitSchurPreType pre;
-  Mat matrix, S, P11;
-  bool differs = false, possible;
+  DiagonalSigns signs;
+  Census whole, primal;
+  SplitPair pair;
+  Stamp pattern;
+  const char *source;
+  PetscBool same;
 
   PetscFunctionBegin;
-  PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
-  schurSource_ = "the PC's Schur preconditioning matrix";
-  if (pre != PC_FIELDSPLIT_SCHUR_PRE_USER || matrix || !chooseSolvers_) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetOperators(blocks.Q2, &S, &P11));
-  if (pc->mat != pc->pmat) PetscCall(DiffersFromOperator(pc->mat, blocks.constraintRows, P11, &differs));
-  schurSource_ = "the constraint block of Pmat";
-  if (differs) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CanAssembleSelfp(S, &possible));
-  if (possible) {
-    schurSource_ = "A11 - A10 inv(diag A00) A01";
-    PetscCall(AssembleSelfp(S, &selfp_));
-    PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, selfp_));
-    PetscCall(KSPSetOperators(blocks.Q2, S, selfp_));
-  } else {
-    schurSource_ = "S itself";
-    PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_SELF, nullptr));
-    PetscCall(KSPSetOperators(blocks.Q2, S, S));
-  }
+  *moved = false;
+  if (pc->reusepreconditioner || (splitSource_ != byZeros && splitSource_ != bySigns)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PatternOf(pc->mat, &pattern));
+  PetscCall(GetDiagonalSigns(pc, &signs));
+  PetscCall(TakeCensus(signs, primal_, &primal));
+  PetscCall(TakeCensus(signs, CommOf(pc), &whole));
+  if ((pattern == pattern_ && primal.Zeros() == 0) || !whole.IsMixed()) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitByDiagonal(pc, &pair, &source));
+  PetscCall(ISEqual(pair.constraint.rows, constraint_, &same));
+  *moved = !same;
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  splitSource_ = source;
+  PetscCall(ReplaceSplits(pc, pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Renews the matrices that are derived from the PC's blocks.
-PetscErrorCode FieldSplit::UpdateMatrices(PC pc, const Blocks &blocks)
+bool FieldSplit::IsCurrent(PC pc) const
 {
-  PCFieldSplitSchurPreType pre;
-  Mat matrix, S;
+  PCCompositeType type = PC_COMPOSITE_ADDITIVE;
+  if (Q1_ && pc->setupcalled && IsFieldSplit(pc)) (void)PCFieldSplitGetType(pc, &type);
+  return type == PC_COMPOSITE_SCHUR;
+}
+
+PetscErrorCode FieldSplit::GetBlocks(PC pc, Blocks *blocks) const
+{
+  KSP *solvers;
 
   PetscFunctionBegin;
-  PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
-  if (selfp_ && matrix == selfp_ && pre == PC_FIELDSPLIT_SCHUR_PRE_USER) {
-    PetscCall(PCFieldSplitSchurGetS(pc, &S));
-    PetscCall(AssembleSelfp(S, &selfp_));
-    PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, selfp_));
-    PetscCall(KSPSetOperators(blocks.Q2, S, selfp_));
-  } else if (selfp_) {
-    schurSource_ = "the PC's Schur preconditioning matrix";
-  }
+  PetscCall(PCFieldSplitSchurGetSubKSP(pc, nullptr, &solvers));
+  blocks->Q1 = solvers[0];
+  blocks->Q2 = solvers[1];
+  PetscCall(PetscFree(solvers));
+  PetscCall(PCFieldSplitGetISByIndex(pc, 0, &blocks->primalRows));
+  PetscCall(PCFieldSplitGetISByIndex(pc, 1, &blocks->constraintRows));
+  PetscCall(PCFieldSplitSchurGetS(pc, &blocks->S));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FieldSplit::Update(PC pc, bool accurate, Blocks *blocks)
+PetscErrorCode FieldSplit::Update(PC pc, Blocks *blocks, Change *change)
 {
-  PCCompositeType type;
-  Mat S, P00, A01, A10, A11;
+  ChosenSolvers earlier;
+  Mat P00, A01, A10, A11;
   PetscBool fromAmat;
 
   PetscFunctionBegin;
   if (!TypeOf(pc)[0]) PetscCall(Adopt(pc, false));
   PetscCall(RefuseOtherType(pc));
-  PetscCall(PCFieldSplitGetType(pc, &type));
-  bool fresh = !Q1_ || rowsChanged_ || !pc->setupcalled || type != PC_COMPOSITE_SCHUR;
-  if (!fresh) {
-    PetscCall(GetSolvers(pc, blocks));
-    fresh = blocks->Q1 != Q1_;
-  }
+  bool fresh = rowsChanged_ || !IsCurrent(pc);
+  if (!fresh) PetscCall(GetBlocks(pc, blocks));
+  fresh = fresh || blocks->Q1 != Q1_;
   if (fresh) {
     PetscCall(Q1_.Reset());
+    if (!pc->setupcalled) PetscCall(earlier.FromSplits(pc));
     PetscCall(DefineSplits(pc));
-    PetscCall(GetSolvers(pc, blocks));
-    PetscCall(selfp_.Reset());
-    PetscCall(ChooseSchurMatrix(pc, *blocks));
   } else if (pc->matstate != AsObject(pc->pmat)->state) {
+    PetscCall(earlier.FromSolvers({blocks->Q1, blocks->Q2}, chosen));
+    PetscCall(FollowDiagonal(pc, &fresh));
     PetscCall(Configure(pc));
-    PetscCall(PCSetUp(pc));
+    PetscCall(SetUpPC(pc));
   }
-  PetscCall(PCFieldSplitSchurGetS(pc, &S));
-  PetscCall(MatSchurComplementGetSubMatrices(S, nullptr, &P00, &A01, &A10, &A11));
-  const std::array<Stamp, 4> stamps = {Stamp(P00), Stamp(A01), Stamp(A10), Stamp(A11)};
-  if (fresh || stamps != blockStamps_) {
-    if (!fresh) PetscCall(UpdateMatrices(pc, *blocks));
-    PetscCall(FlattenNestedMatrix(blocks->Q1));
-    couplingSource_ = Stamp(pc->mat);
-  }
+  PetscCall(GetBlocks(pc, blocks));
   if (fresh) {
-    ownsPrimalKSP_ = accurate_ = false;
-    if (chooseSolvers_) PetscCall(ChooseInnerSolvers(blocks->Q1, blocks->Q2, keepPrimalPC_, &ownsPrimalKSP_));
+    PetscCall(earlier.CarryOver(blocks->Q1, &chosen[0]));
+    PetscCall(earlier.CarryOver(blocks->Q2, &chosen[1]));
+    if (setUpByOthers_) chosen.fill({true, true});
     PetscCall(Q1_.Share(blocks->Q1));
     PetscCall(primal_.Share(blocks->primalRows));
     PetscCall(constraint_.Share(blocks->constraintRows));
   }
-  blockStamps_ = {Stamp(P00), Stamp(A01), Stamp(A10), Stamp(A11)};
-  if (ownsPrimalKSP_ && accurate != accurate_) PetscCall(SetAccuracy(blocks->Q1, accurate));
-  accurate_ = accurate;
+  // Newer versions of PETSc would set the inner solvers up before the solve has seen whether they need to be.
+  pc->ops->setuponblocks = nullptr;
+
+  PetscCall(MatSchurComplementGetSubMatrices(blocks->S, nullptr, &P00, &A01, &A10, &A11));
+  const std::array<Stamp, 5> stamps = {Stamp(blocks->S), Stamp(P00), Stamp(A01), Stamp(A10), Stamp(A11)};
+  *change = fresh ? Change::Splits : stamps != blockStamps_ ? Change::Values : Change::None;
+  blockStamps_ = stamps;
+  if (*change != Change::None) {
+    couplingSource_ = Stamp(pc->mat);
+    PetscCall(PatternOf(pc->mat, &pattern_));
+  }
   PetscCall(PCFieldSplitGetOffDiagUseAmat(pc, &fromAmat));
-  blocks->A10 = (fromAmat || pc->mat == pc->pmat) && couplingSource_ == Stamp(pc->mat) ? A10 : nullptr;
+  const bool copied = (fromAmat || pc->mat == pc->pmat) && couplingSource_ == Stamp(pc->mat);
+  blocks->A01 = copied ? A01 : nullptr;
+  blocks->A10 = copied ? A10 : nullptr;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FieldSplit::DeriveSchurMatrix(PC pc, const Blocks &blocks, Mat matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(derivedSchurMatrix_.Share(matrix));
+  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, matrix));
+  PetscCall(KSPSetOperators(blocks.Q2, blocks.S, matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FieldSplit::SchurMatrixIsDerived(PC pc, bool *derived) const
+{
+  PCFieldSplitSchurPreType pre;
+  Mat matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
+  *derived = pre == PC_FIELDSPLIT_SCHUR_PRE_USER && (!matrix || matrix == derivedSchurMatrix_);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -350,7 +357,7 @@ PetscErrorCode FieldSplit::Reset()
   PetscFunctionBegin;
   for (OwnedIS *rows : {&givenPrimal_, &givenConstraint_, &primal_, &constraint_}) PetscCall(rows->Reset());
   PetscCall(Q1_.Reset());
-  PetscCall(selfp_.Reset());
+  PetscCall(derivedSchurMatrix_.Reset());
   rowsChanged_ = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -365,8 +372,6 @@ PetscErrorCode FieldSplit::View(PetscViewer viewer) const
   PetscCall(ISGetSize(constraint_, &constraint));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  blocks of %" PetscInt_FMT " and %" PetscInt_FMT " rows, from %s\n",
                                    primal, constraint, splitSource_));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  Q2 is built from %s\n", schurSource_));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  Q1 and Q2 are the PC's two solvers; its factorization is not applied\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

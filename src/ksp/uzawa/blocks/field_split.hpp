@@ -1,8 +1,9 @@
 // The KSP's PCFIELDSPLIT as the container of the blocks and of their solvers.
 #pragma once
 
-#include "ksp/uzawa/objects.hpp"
+#include "ksp/uzawa/blocks/chosen_solvers.hpp"
 #include "ksp/uzawa/blocks/splits.hpp"
+#include "ksp/uzawa/objects.hpp"
 
 #include <array>
 
@@ -13,8 +14,12 @@ namespace momentum::uzawa
 struct Blocks {
   IS primalRows = nullptr, constraintRows = nullptr;
   KSP Q1 = nullptr, Q2 = nullptr;
-  Mat A10 = nullptr; // null where the PC has no copy of Amat's present block
+  Mat S = nullptr;
+  Mat A01 = nullptr, A10 = nullptr; // null where the PC has no copy of Amat's present block
+  Vec augmentation = nullptr;       // inv(W), if Q1 is built from A00 + A01 inv(W) A10
 };
+
+enum class Change { None, Values, Splits };
 
 class FieldSplit
 {
@@ -28,32 +33,43 @@ public:
   PetscErrorCode SetRows(IS primal, IS constraint);
   void GetRows(IS *primal, IS *constraint) const;
 
-  // Brings the PC up to date with its operators; cheap if it is. Sets up neither inner solver, since an application
-  // may yet configure them. `accurate` asks for a Q1 that is close to A00.
-  PetscErrorCode Update(PC pc, bool accurate, Blocks *blocks);
+  // Brings the PC up to date with its operators; cheap if it is.
+  PetscErrorCode Update(PC pc, Blocks *blocks, Change *change);
+  // Whether the PC is still a Schur field split that is set up, as GetBlocks() needs.
+  bool IsCurrent(PC pc) const;
+  PetscErrorCode GetBlocks(PC pc, Blocks *blocks) const;
   PetscErrorCode Reset();
   PetscErrorCode View(PetscViewer viewer) const;
 
+  // Sets the matrix for Q2 in a way that can be told from the application's choice.
+  PetscErrorCode DeriveSchurMatrix(PC pc, const Blocks &blocks, Mat matrix);
+  // False once the application has named or given one.
+  PetscErrorCode SchurMatrixIsDerived(PC pc, bool *derived) const;
+  bool WasSetUpByOthers() const { return setUpByOthers_; }
+
+  std::array<Chosen, 2> chosen; // in code, for Q1 and Q2
+
 private:
   PetscErrorCode Configure(PC pc) const;
+  PetscErrorCode SetUpPC(PC pc) const;
   PetscErrorCode DefineSplits(PC pc);
+  PetscErrorCode FollowDiagonal(PC pc, bool *moved);
   PetscErrorCode ReplaceSplits(PC pc, const SplitPair &pair);
-  PetscErrorCode ChooseSchurMatrix(PC pc, const Blocks &blocks);
-  PetscErrorCode UpdateMatrices(PC pc, const Blocks &blocks);
 
   OwnedIS givenPrimal_, givenConstraint_;
   bool rowsChanged_ = false;
   char formerType_[64] = "";
   bool adopted_ = false;
 
-  // What the last set-up found and chose.
+  // What the last set-up found.
   OwnedKSP Q1_; // held, so that a PC with new splits cannot have a new solver at the same address
   OwnedIS primal_, constraint_;
-  const char *splitSource_ = nullptr, *schurSource_ = nullptr;
-  bool chooseSolvers_ = false, keepPrimalPC_ = false, ownsPrimalKSP_ = false, accurate_ = false;
-  OwnedMat selfp_;
-  std::array<Stamp, 4> blockStamps_;
-  Stamp couplingSource_; // Amat at the time that the PC copied A10
+  const char *splitSource_ = nullptr;
+  bool setUpByOthers_ = false;
+  OwnedMat derivedSchurMatrix_;
+  std::array<Stamp, 5> blockStamps_;
+  Stamp couplingSource_; // Amat at the time that the PC copied A01 and A10
+  Stamp pattern_;        // of Amat, with its nonzero state
 };
 
 } // namespace momentum::uzawa

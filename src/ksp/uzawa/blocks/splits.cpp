@@ -1,6 +1,7 @@
 #include "ksp/uzawa/blocks/splits.hpp"
 
-#include "ksp/uzawa/objects.hpp"
+#include "ksp/uzawa/blocks/diagonal.hpp"
+#include "ksp/uzawa/entries.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -13,64 +14,6 @@ namespace
 {
 
 using Fields = std::vector<Split>;
-
-// The signs of the diagonal entries that this rank owns.
-struct DiagonalSigns {
-  PetscInt firstRow = 0;
-  std::vector<signed char> sign;
-};
-
-// How many diagonal entries of a set of rows are negative, zero and positive.
-struct Census {
-  PetscInt count[3] = {};
-
-  int CommonestSign() const { return static_cast<int>(std::max_element(count, count + 3) - count) - 1; }
-};
-
-// Amat's where it has one: Pmat often holds a mass matrix in place of the zero block.
-PetscErrorCode GetDiagonalSigns(PC pc, DiagonalSigns *signs)
-{
-  Mat K, P;
-  bool stored;
-  PetscBool available;
-  OwnedVec diagonal;
-  const PetscScalar *values;
-  PetscInt end;
-
-  PetscFunctionBegin;
-  PetscCall(PCGetOperators(pc, &K, &P));
-  PetscCall(HasEntries(K, &stored));
-  if (!stored) K = P;
-  PetscCall(MatGetOwnershipRange(K, &signs->firstRow, &end));
-  PetscCallCXX(signs->sign.assign(end - signs->firstRow, 1));
-  PetscCall(HasEntries(K, &stored));
-  PetscCall(MatHasOperation(K, MATOP_GET_DIAGONAL, &available));
-  if (!stored || !available) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(K, nullptr, diagonal.Out()));
-  PetscCall(MatGetDiagonal(K, diagonal));
-  PetscCall(VecGetArrayRead(diagonal, &values));
-  for (size_t i = 0; i < signs->sign.size(); ++i)
-    signs->sign[i] = static_cast<signed char>(values[i] == PetscScalar(0) ? 0 : PetscRealPart(values[i]) < 0 ? -1 : 1);
-  PetscCall(VecRestoreArrayRead(diagonal, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode TakeCensus(const DiagonalSigns &signs, IS rows, Census *census)
-{
-  const PetscInt *indices;
-  PetscInt n;
-
-  PetscFunctionBegin;
-  PetscCall(ISGetLocalSize(rows, &n));
-  PetscCall(ISGetIndices(rows, &indices));
-  for (PetscInt i = 0; i < n; ++i) {
-    const auto local = static_cast<size_t>(indices[i] - signs.firstRow);
-    if (local < signs.sign.size()) ++census->count[signs.sign[local] + 1];
-  }
-  PetscCall(ISRestoreIndices(rows, &indices));
-  PetscCall(compat::Allreduce(census->count, 3, MPIU_INT, MPI_SUM, CommOf(rows)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode AddField(Fields *fields, IS rows, const char *name)
 {
@@ -192,35 +135,6 @@ PetscErrorCode GetNestFields(Mat nest, Fields *fields)
   PetscCallCXX(rows.resize(count));
   PetscCall(MatNestGetISs(nest, rows.data(), nullptr));
   for (IS field : rows) PetscCall(AddField(fields, field, nullptr));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// The constraints are the rows with a zero diagonal or, in a stabilised system, those with the rarer sign.
-PetscErrorCode SplitByDiagonal(PC pc, SplitPair *pair, const char **source)
-{
-  DiagonalSigns diagonal;
-  Census census;
-  std::vector<PetscInt> rows;
-  OwnedIS constraint;
-  Mat K;
-
-  PetscFunctionBegin;
-  PetscCall(GetDiagonalSigns(pc, &diagonal));
-  for (const signed char sign : diagonal.sign) ++census.count[sign + 1];
-  PetscCall(compat::Allreduce(census.count, 3, MPIU_INT, MPI_SUM, CommOf(pc)));
-  const auto [negative, zero, positive] = census.count;
-  PetscCheck((negative > 0) + (zero > 0) + (positive > 0) > 1, CommOf(pc), PETSC_ERR_ARG_WRONGSTATE,
-             "KSPUZAWA found no blocks: there are no splits, no DM with fields and no MATNEST, and the diagonal does "
-             "not tell the rows apart. Call KSPUzawaSetIS() or PCFieldSplitSetIS(), or pass -pc_fieldsplit_block_size "
-             "with -pc_fieldsplit_0_fields and -pc_fieldsplit_1_fields");
-  const int wanted = zero > 0 ? 0 : negative <= positive ? -1 : 1;
-  *source = wanted == 0 ? "the zeros on the diagonal" : "the signs of the diagonal";
-  for (size_t i = 0; i < diagonal.sign.size(); ++i)
-    if (diagonal.sign[i] == wanted) PetscCallCXX(rows.push_back(diagonal.firstRow + static_cast<PetscInt>(i)));
-  PetscCall(ISCreateGeneral(CommOf(pc), static_cast<PetscInt>(rows.size()), rows.data(), PETSC_COPY_VALUES,
-                            constraint.Out()));
-  PetscCall(PCGetOperators(pc, &K, nullptr));
-  PetscCall(SplitByIndexSets(K, nullptr, constraint, pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -372,6 +286,35 @@ PetscErrorCode ConstraintComesFirst(PC pc, bool *first)
     PetscCall(TakeCensus(diagonal, rows, &census[split]));
   }
   *first = census[0].CommonestSign() == 0 && census[1].CommonestSign() != 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AsDivisible(PC pc, Mat A, OwnedMat *divisible)
+{
+  PetscInt fields = 0, count = 0;
+  int convert = IsOneOf(TypeOf(A), {MATSEQSBAIJ, MATMPISBAIJ, MATSEQBAIJ, MATMPIBAIJ});
+
+  PetscFunctionBegin;
+  if (IsOneOf(TypeOf(A), {MATNEST})) PetscCall(MatNestGetSize(A, &fields, nullptr));
+  if (fields > 2) {
+    // A nest can merge only neighbouring fields.
+    KSP *solvers;
+    PetscInt begin, end;
+    PetscCall(GetSplitSolvers(pc, &count, &solvers));
+    PetscCall(PetscFree(solvers));
+    PetscCall(MatGetOwnershipRange(A, &begin, &end));
+    for (PetscInt split = 0; count == 2 && split < count; ++split) {
+      IS rows;
+      PetscInt start;
+      PetscBool contiguous = PETSC_TRUE;
+      PetscCall(PCFieldSplitGetISByIndex(pc, split, &rows));
+      if (rows) PetscCall(ISContiguousLocal(rows, begin, end, &start, &contiguous));
+      convert |= !contiguous;
+    }
+    PetscCall(compat::Allreduce(&convert, 1, MPI_INT, MPI_LOR, CommOf(A)));
+  }
+  if (convert) PetscCall(AsAIJ(A, divisible));
+  else PetscCall(divisible->Share(A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,14 +11,21 @@ namespace
 constexpr PetscInt maxLanczosSteps = 60;
 // Lanczos approaches the largest eigenvalue from below, and every closed form diverges on a bound that is too low.
 constexpr PetscReal upperMargin = 1.02;
+// A Q1 that is built from A00 has alpha near one. Below this value it may come from an augmented or a Riesz-map Pmat,
+// and does if alpha is that many times larger on other vectors.
+constexpr PetscReal suspectAlpha = 0.4, augmentedRatio = 2.5;
 
-// dr.p = (K noise)_p, which has no component along a constant-pressure null space.
+// dr.p = A10 noise, which has no part along a constant-pressure null space or in rows that only hold boundary values.
 PetscErrorCode SetTestVector(BlockSystem &system)
 {
+  PetscReal norm;
+
   PetscFunctionBegin;
   PetscCall(FillWithNoise(system.input));
-  PetscCall(MatMult(system.K, system.input, system.image));
-  PetscCall(system.Gather(system.image, system.dr));
+  PetscCall(system.Gather(system.input, system.z));
+  PetscCall(system.MultiplyA10(system.z.u, system.dr.p));
+  PetscCall(VecNorm(system.dr.p, NORM_1, &norm));
+  if (norm == 0) PetscCall(system.Multiply(system.z, system.dr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,6 +33,25 @@ void SetIfDefined(PetscReal numerator, PetscReal denominator, PetscReal *quotien
 {
   const PetscReal value = denominator == 0 ? 0 : numerator / denominator;
   if (value != 0 && !PetscIsInfOrNanReal(value)) *quotient = value;
+}
+
+// The Rayleigh quotient of inv(Q1) A00 on A00 noise, in which the largest eigenvalues prevail.
+PetscErrorCode ProbeLargeEigenvalues(BlockSystem &system, PetscReal *alpha)
+{
+  PetscReal uAu, uf;
+
+  PetscFunctionBegin;
+  PetscCall(FillWithNoise(system.input));
+  PetscCall(system.Gather(system.input, system.z));
+  PetscCall(VecZeroEntries(system.z.p));
+  PetscCall(system.Multiply(system.z, system.w));
+  PetscCall(system.SolveQ1(system.w.u, system.z.u));
+  PetscCall(system.Multiply(system.z, system.dr));
+  system.pass.Dot(system.z.u, system.dr.u, &uAu);
+  system.pass.Dot(system.z.u, system.w.u, &uf);
+  PetscCall(system.pass.Reduce());
+  SetIfDefined(uAu, uf, alpha);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // S and Q2, each with the sign that makes it positive.
@@ -92,6 +118,11 @@ PetscErrorCode Probe(BlockSystem &system, Scales *scales)
   scales->finite = !PetscIsInfOrNanReal(uAu + ug + vA11v + vA10u + vc);
   scales->signOfQ2 = vc < 0 ? -1 : 1;
   SetIfDefined(uAu, ug, &scales->alpha);
+  PetscReal elsewhere = scales->alpha;
+  if (system.blocks.augmentation) elsewhere = 1;
+  else if (scales->finite && PetscAbsReal(scales->alpha) < suspectAlpha) PetscCall(ProbeLargeEigenvalues(system, &elsewhere));
+  scales->augmented = system.blocks.augmentation || elsewhere > augmentedRatio * PetscAbsReal(scales->alpha);
+  if (scales->augmented) scales->alpha = elsewhere;
   SetIfDefined(vA11v - vA10u / scales->alpha, vc, &scales->sigma);
   SetIfDefined(ug, vA10u, &scales->epsilon);
   PetscCall(PetscLogEventEnd(events.probe, nullptr, nullptr, nullptr, nullptr));

@@ -14,6 +14,7 @@ struct Scales {
   PetscReal epsilon = 0; // A01 = epsilon A10^H, if K is symmetric but for that factor
   PetscReal signOfQ2 = 1;
   bool finite = true;
+  bool augmented = false; // Q1 is much stiffer than A00 on the range of A01, and alpha is that of the other vectors
 };
 
 PetscErrorCode Probe(BlockSystem &system, Scales *scales);

@@ -1,245 +1,269 @@
 #include "ksp/uzawa/inner/inner_solvers.hpp"
 
-#include "ksp/uzawa/objects.hpp"
-#include "petsc/given_options.hpp"
+#include "ksp/uzawa/inner/factorization.hpp"
+#include "ksp/uzawa/inner/given_matrices.hpp"
+#include "ksp/uzawa/inner/schur_inverse.hpp"
+#include "ksp/uzawa/options.hpp"
 
-#include <algorithm>
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
 
 namespace momentum::uzawa
 {
 namespace
 {
 
-// What a matrix resembles, judged by its row sums.
-enum class Character {
-  Opaque,    // its entries are out of reach
-  Singular,  // it has zeros on its diagonal
-  Stiffness, // its rows sum to nearly nothing, as those of a differential operator do
-  Mass
-};
-
-PetscErrorCode IsAIJ(Mat A, PetscBool *aij)
-{
-  return PetscObjectBaseTypeCompareAny(AsObject(A), aij, MATSEQAIJ, MATMPIAIJ, "");
-}
-
-PetscErrorCode Characterize(Mat A, Character *character)
-{
-  PetscBool aij;
-  OwnedVec diagonal, rowSums;
-  const PetscScalar *d, *sum;
-  PetscInt n;
-
-  PetscFunctionBegin;
-  *character = Character::Opaque;
-  PetscCall(IsAIJ(A, &aij));
-  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(A, diagonal.Out(), rowSums.Out()));
-  PetscCall(VecSet(diagonal, 1));
-  PetscCall(MatMult(A, diagonal, rowSums));
-  PetscCall(MatGetDiagonal(A, diagonal));
-  PetscCall(VecGetLocalSize(diagonal, &n));
-  PetscCall(VecGetArrayRead(diagonal, &d));
-  PetscCall(VecGetArrayRead(rowSums, &sum));
-  // Each row has one vote, so that neither a coefficient jump nor a penalty on the boundary decides.
-  PetscInt counts[3] = {n, 0, 0};
-  auto &[rows, zeros, massive] = counts;
-  for (PetscInt i = 0; i < n; ++i) {
-    zeros += d[i] == PetscScalar(0);
-    massive += PetscAbsScalar(sum[i]) > 0.1 * PetscAbsScalar(d[i]);
-  }
-  PetscCall(VecRestoreArrayRead(rowSums, &sum));
-  PetscCall(VecRestoreArrayRead(diagonal, &d));
-  PetscCall(compat::Allreduce(counts, 3, MPIU_INT, MPI_SUM, CommOf(A)));
-  *character = zeros > 0 ? Character::Singular : massive > 0.8 * rows ? Character::Mass : Character::Stiffness;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Many settings have no setter. They come from a database of their own, to leave the user's as it is.
-PetscErrorCode ApplySettings(PC pc, std::initializer_list<const char *> settings)
-{
-  Handle<PetscOptions, PetscOptionsDestroy> database;
-  PetscOptions users = AsObject(pc)->options;
-
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsCreate(database.Out()));
-  for (const char *options : settings) PetscCall(PetscOptionsInsertString(database, options));
-  char *prefix = std::exchange(AsObject(pc)->prefix, nullptr);
-  PetscCall(PetscObjectSetOptions(AsObject(pc), database));
-  const PetscErrorCode status = PCSetFromOptions(pc);
-  AsObject(pc)->prefix = prefix;
-  PetscCall(PetscObjectSetOptions(AsObject(pc), users));
-  PetscCall(status);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// PETSc's settings for BoomerAMG make a dense hierarchy and smooth twice as often as symmetry needs. The threshold is
-// above 1/2 so that no component of a velocity is interpolated from another, where no block size tells them apart.
-constexpr char leanBoomerAMG[] = "-pc_type hypre -pc_hypre_type boomeramg "
-                                 "-pc_hypre_boomeramg_coarsen_type HMIS "
-                                 "-pc_hypre_boomeramg_interp_type ext+i "
-                                 "-pc_hypre_boomeramg_P_max 4 "
-                                 "-pc_hypre_boomeramg_strong_threshold 0.6 "
-                                 "-pc_hypre_boomeramg_relax_type_down l1-Gauss-Seidel "
-                                 "-pc_hypre_boomeramg_relax_type_up backward-l1-Gauss-Seidel";
-
-// A mass matrix may get no coarse level, and then only the smoother for the way down.
-constexpr char symmetricSmoother[] = "-pc_hypre_boomeramg_relax_type_down l1scaled-SOR/Jacobi "
-                                     "-pc_hypre_boomeramg_relax_type_up l1scaled-SOR/Jacobi";
-// S is singular where the pressure has a free constant, and elimination would amplify rounding along it.
-constexpr char smoothedCoarseLevel[] = "-pc_hypre_boomeramg_relax_type_coarse l1scaled-SOR/Jacobi "
-                                       "-pc_hypre_boomeramg_grid_sweeps_coarse 4";
-
-PetscErrorCode UseMultigrid(PC pc, const char *moreForBoomerAMG)
-{
-  PetscFunctionBegin;
-  if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX)) {
-    PetscCall(ApplySettings(pc, {leanBoomerAMG, moreForBoomerAMG}));
-  } else {
-    PetscCall(PCSetType(pc, PCGAMG));
-    // GAMG would take its vectors from the split's DM, and one made from some fields of a DMDA has none to give.
-    PetscCall(PCSetDM(pc, nullptr));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Options such as -pc_factor_levels and -sub_pc_type are meant for PETSc's default, which then stays.
-PetscErrorCode IsPCLeftOpen(KSP solver, bool *open)
-{
-  bool given;
-
-  PetscFunctionBegin;
-  PetscCall(HasAnyOption(AsObject(solver), {"pc_type", "pc_factor_", "pc_bjacobi_", "sub_"}, &given));
-  *open = !given;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ChooseKSP(KSP solver, bool *chosen)
-{
-  bool given;
-
-  PetscFunctionBegin;
-  PetscCall(HasAnyOption(AsObject(solver), {"ksp_type", "ksp_rtol", "ksp_atol", "ksp_max_it", "ksp_gmres_"}, &given));
-  *chosen = !given;
-  if (*chosen) PetscCall(KSPSetType(solver, KSPPREONLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ChoosePrimalPC(PC pc, Character A00)
-{
-  PetscFunctionBegin;
-  if (A00 == Character::Opaque) PetscFunctionReturn(PETSC_SUCCESS);
-  if (A00 == Character::Singular) PetscCall(PCSetType(pc, PCJACOBI));
-  else PetscCall(UseMultigrid(pc, A00 == Character::Mass ? symmetricSmoother : ""));
-  PetscCall(PCSetFromOptions(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// S is like a mass matrix where A00 is a differential operator (Stokes), and the other way round (Darcy). A matrix
-// for Q2 that is a differential operator in the first case has the right diagonal and nothing more.
-PetscErrorCode ChooseSchurPC(PC pc, Character A00)
-{
-  Mat matrix;
-  Character Q2;
-
-  PetscFunctionBegin;
-  PetscCall(PCGetOperators(pc, nullptr, &matrix));
-  PetscCall(Characterize(matrix, &Q2));
-  if (IsOneOf(TypeOf(matrix), {MATSCHURCOMPLEMENT})) PetscCall(PCSetType(pc, PCNONE));
-  else if (Q2 == Character::Opaque) PetscFunctionReturn(PETSC_SUCCESS);
-  else if (Q2 != Character::Singular && A00 == Character::Mass) PetscCall(UseMultigrid(pc, smoothedCoarseLevel));
-  else if (Q2 == Character::Mass) PetscCall(PCSetType(pc, PCSOR));
-  else PetscCall(PCSetType(pc, PCJACOBI));
-  PetscCall(PCSetFromOptions(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-bool IsConvertible(Mat A)
-{
-  return IsOneOf(TypeOf(A), {MATNEST, MATTRANSPOSEVIRTUAL, MATHERMITIANTRANSPOSEVIRTUAL, MATSEQBAIJ, MATMPIBAIJ,
-                             MATSEQSBAIJ, MATMPISBAIJ, MATSEQDENSE, MATMPIDENSE, MATCONSTANTDIAGONAL});
-}
-
-PetscErrorCode AsAIJ(Mat A, OwnedMat *aij)
-{
-  PetscFunctionBegin;
-  if (A && IsConvertible(A)) PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, aij->Out()));
-  else PetscCall(aij->Share(A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+// For a Q1 that has proved too weak, on a matrix that is too large to factor.
+constexpr PetscReal strongTolerance = 1e-2;
+constexpr PetscInt strongCycles = 10, strongILUSteps = 100;
 
 } // namespace
 
-PetscErrorCode ChooseInnerSolvers(KSP Q1, KSP Q2, bool keepPrimalPC, bool *chosePrimalKSP)
+PetscErrorCode InnerSolvers::Claim(PC pc, FieldSplit &split, const Blocks &blocks)
 {
-  Mat P00;
-  Character A00;
-  PC pc;
-  bool open;
+  PCFieldSplitSchurPreType pre;
+  Mat matrix, P11;
+  bool given, differs = false, sparse;
 
   PetscFunctionBegin;
-  PetscCall(ChooseKSP(Q1, chosePrimalKSP));
-  PetscCall(ChooseKSP(Q2, &open));
-  PetscCall(KSPGetOperators(Q1, nullptr, &P00));
-  PetscCall(Characterize(P00, &A00));
-  PetscCall(IsPCLeftOpen(Q1, &open));
-  PetscCall(KSPGetPC(Q1, &pc));
-  if (open && !keepPrimalPC) PetscCall(ChoosePrimalPC(pc, A00));
-  PetscCall(IsPCLeftOpen(Q2, &open));
-  PetscCall(KSPGetPC(Q2, &pc));
-  if (open) PetscCall(ChooseSchurPC(pc, A00));
+  *this = InnerSolvers();
+  for (const int block : {0, 1}) {
+    KSP solver = block == 0 ? blocks.Q1 : blocks.Q2;
+    PetscCall(solvers_[block].Share(solver));
+    PetscCall(IsGiven(AsObject(solver), {"ksp_type", "ksp_rtol", "ksp_atol", "ksp_max_it", "ksp_gmres_"}, &given));
+    own_[block].ksp = !given && !split.chosen[block].ksp;
+    // Options such as -pc_factor_levels and -sub_pc_type are meant for PETSc's default, which then stays.
+    PetscCall(IsGiven(AsObject(solver), {"pc_type", "pc_factor_", "pc_bjacobi_", "sub_"}, &given));
+    own_[block].pc = !given && !split.chosen[block].pc;
+    if (own_[block].ksp) PetscCall(KSPSetType(solver, KSPPREONLY));
+  }
+  PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
+  if (pre == PC_FIELDSPLIT_SCHUR_PRE_SELFP) source_ = SchurSource::GivenSelfp;
+  if (pre != PC_FIELDSPLIT_SCHUR_PRE_USER || matrix || split.WasSetUpByOthers()) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetOperators(blocks.Q2, nullptr, &P11));
+  if (pc->mat != pc->pmat) PetscCall(DiffersFromOperator(pc->mat, blocks.constraintRows, P11, &differs));
+  PetscCall(SparseBlocks::Exist(blocks.S, &sparse));
+  source_ = differs ? SchurSource::Pmat : !sparse ? SchurSource::Itself : SchurSource::Measured;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SetAccuracy(KSP solver, bool accurate)
+// Gives up what the application has changed since the last update.
+PetscErrorCode InnerSolvers::Yield(FieldSplit &split, const Blocks &blocks, bool *changed)
 {
   PetscFunctionBegin;
-  PetscCall(KSPSetType(solver, accurate ? KSPGMRES : KSPPREONLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CanAssembleSelfp(Mat S, bool *possible)
-{
-  Mat blocks[4];
-
-  PetscFunctionBegin;
-  PetscCall(MatSchurComplementGetSubMatrices(S, nullptr, &blocks[0], &blocks[1], &blocks[2], &blocks[3]));
-  *possible = true;
-  for (Mat block : blocks) {
-    PetscBool aij = PETSC_TRUE;
-    if (block) PetscCall(IsAIJ(block, &aij));
-    *possible &= aij || IsConvertible(block);
+  for (const int block : {0, 1}) {
+    Share &own = own_[block];
+    KSP solver = solvers_[block];
+    if (own.ksp && !IsOneOf(TypeOf(solver), {own.kspType})) {
+      own.ksp = false;
+      split.chosen[block].ksp = true;
+    }
+    if (!own.pc || IsOneOf(TypeOf(solver->pc), {own.pcType})) continue;
+    own.pc = false;
+    split.chosen[block].pc = *changed = true;
+    strength_ = Strength::Standard;
+    if (block == 1) continue;
+    Mat A00, P00;
+    PetscCall(MatSchurComplementGetSubMatrices(blocks.S, &A00, &P00, nullptr, nullptr, nullptr));
+    PetscCall(KSPSetOperators(solver, A00, P00));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AssembleSelfp(Mat S, OwnedMat *selfp)
+// Stronger solvers stay for later operators, until those lose the character that called for them.
+PetscErrorCode InnerSolvers::ReviewStrength(const Trial &former)
 {
-  Mat blocks[4];
-  OwnedMat aij[4];
-  MatSchurComplementAinvType inverse;
+  PetscReal asymmetry;
 
   PetscFunctionBegin;
-  PetscCall(MatSchurComplementGetSubMatrices(S, nullptr, &blocks[0], &blocks[1], &blocks[2], &blocks[3]));
-  for (int i = 0; i < 4; ++i) PetscCall(AsAIJ(blocks[i], &aij[i]));
-  PetscCall(MatSchurComplementGetAinvType(S, &inverse));
-  PetscCall(MatCreateSchurComplementPmat(aij[0], aij[1], aij[2], aij[3], inverse, MAT_INITIAL_MATRIX, selfp->Out()));
+  if (strength_ == Strength::Standard) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureAsymmetry(primal_.matrix, &asymmetry));
+  const bool calmer = 2 * asymmetry + PETSC_SQRT_MACHINE_EPSILON < asymmetryWhenStrengthened_;
+  if (calmer || primal_.trial.inverse != former.inverse || demand_ != Demand::Any) strength_ = Strength::Standard;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FlattenNestedMatrix(KSP solver)
+PetscErrorCode InnerSolvers::RefreshQ1(PC pc, const Blocks &blocks, bool retype)
 {
-  Mat A, P;
-  OwnedMat flat;
+  KSP Q1 = blocks.Q1;
+  Mat A00, P00;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetOperators(solver, &A, &P));
-  if (!IsOneOf(TypeOf(P), {MATNEST})) PetscFunctionReturn(PETSC_SUCCESS);
-  PC pc;
-  PetscCall(KSPGetPC(solver, &pc));
-  if (IsOneOf(TypeOf(pc), {PCFIELDSPLIT})) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AsAIJ(P, &flat));
-  PetscCall(KSPSetOperators(solver, A == P ? static_cast<Mat>(flat) : A, flat));
+  if (strength_ != Strength::Strong && std::exchange(strongQ1_, StrongQ1::None) != StrongQ1::None) {
+    retype = true;
+    if (own_[0].ksp) PetscCall(KSPSetTolerances(Q1, 1e-5, PETSC_DEFAULT, PETSC_DEFAULT, 10000));
+  }
+  const bool iterated = strongQ1_ == StrongQ1::IteratedCycle || strongQ1_ == StrongQ1::IteratedILU;
+  if (own_[0].ksp) PetscCall(KSPSetType(Q1, iterated || demand_ == Demand::Accurate ? KSPGMRES : KSPPREONLY));
+  if (!own_[0].pc || !primal_.matrix) PetscFunctionReturn(FlattenNestedMatrix(Q1));
+
+  PetscCall(MatSchurComplementGetSubMatrices(blocks.S, &A00, &P00, nullptr, nullptr, nullptr));
+  PetscCall(PassOnNearNullSpace(pc, blocks.primalRows, P00, primal_.matrix, &givenModes_));
+  PetscCall(KSPSetOperators(Q1, primal_.augmentation.cause ? static_cast<Mat>(primal_.matrix) : A00, primal_.matrix));
+  if (strongQ1_ == StrongQ1::LU) PetscCall(UseLU(Q1->pc));
+  else if (strongQ1_ == StrongQ1::IteratedILU) PetscCall(PCSetType(Q1->pc, PCBJACOBI));
+  else if (retype) PetscCall(Configure(Q1->pc, primal_.trial.inverse, false));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The PC for a matrix that the application has given or named.
+PetscErrorCode InnerSolvers::ChooseForMatrix(KSP Q2)
+{
+  std::optional<Trial> &former = own_[1].trial;
+  Mat P;
+  Trial trial;
+  bool aij;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(Q2, nullptr, &P));
+  PetscCall(IsAIJ(P, &aij));
+  if (IsOneOf(TypeOf(P), {MATSCHURCOMPLEMENT})) PetscCall(PCSetType(Q2->pc, PCNONE));
+  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
+  // Unless A00 is like a mass matrix, selfp has the right diagonal and nothing more.
+  if (source_ != SchurSource::GivenSelfp || primal_.trial.inverse != Inverse::Multigrid)
+    PetscCall(TrySmoother(P, &trial, former ? &*former : nullptr));
+  if (!former || former->inverse != trial.inverse) PetscCall(Configure(Q2->pc, trial.inverse, true));
+  former = trial;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSolvers::RefreshQ2(PC pc, FieldSplit &split, const Blocks &blocks)
+{
+  OwnedMat selfp;
+  bool ours;
+
+  PetscFunctionBegin;
+  PetscCall(split.SchurMatrixIsDerived(pc, &ours));
+  if (!ours && source_ != SchurSource::GivenSelfp) source_ = SchurSource::Given;
+  if (source_ == SchurSource::Measured && !own_[1].pc) source_ = SchurSource::Selfp;
+  if (source_ == SchurSource::Selfp) {
+    PetscCall(AssembleSelfp(blocks.S, &selfp));
+    PetscCall(split.DeriveSchurMatrix(pc, blocks, selfp));
+  } else if (source_ == SchurSource::Measured || source_ == SchurSource::Itself) {
+    PetscCall(split.DeriveSchurMatrix(pc, blocks, blocks.S));
+  }
+  if (source_ == SchurSource::Measured) {
+    PetscCall(PCSetType(blocks.Q2->pc, SchurInverse::type));
+    PetscCall(SchurInverse::Of(blocks.Q2->pc)->Expect(blocks.Q2->pc, primal_, strength_ == Strength::Strong));
+  } else if (own_[1].pc) {
+    PetscCall(ChooseForMatrix(blocks.Q2));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSolvers::Refresh(PC pc, FieldSplit &split, Blocks *blocks)
+{
+  const bool first = !primal_.matrix;
+  const Trial former = primal_.trial;
+  const PetscInt formerComponents = primal_.components;
+  SparseBlocks sparse;
+  Mat P00;
+  bool measurable, augmentable;
+
+  PetscFunctionBegin;
+  PetscCall(MatSchurComplementGetSubMatrices(blocks->S, nullptr, &P00, nullptr, nullptr, nullptr));
+  PetscCall(CanBeAIJ(P00, &measurable));
+  PetscCall(SparseBlocks::Exist(blocks->S, &augmentable));
+  if (measurable && (own_[0].pc || own_[1].pc)) {
+    if (augmentable && own_[0].pc && demand_ == Demand::Any) PetscCall(sparse.Take(blocks->S));
+    else PetscCall(AsAIJ(P00, &sparse.A00));
+    PetscCall(primal_.Build(sparse));
+    PetscCall(ReviewStrength(former));
+  }
+  PetscCall(
+      RefreshQ1(pc, *blocks, first || primal_.trial.inverse != former.inverse || primal_.components != formerComponents));
+  PetscCall(RefreshQ2(pc, split, *blocks));
+  for (const int block : {0, 1}) {
+    KSP solver = solvers_[block];
+    PetscCall(PetscStrncpy(own_[block].kspType, TypeOf(solver), sizeof Share::kspType));
+    PetscCall(PetscStrncpy(own_[block].pcType, TypeOf(solver->pc), sizeof Share::pcType));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSolvers::Update(PC pc, FieldSplit &split, Demand demand, Blocks *blocks)
+{
+  Change change;
+  bool stale = false;
+
+  PetscFunctionBegin;
+  if (solvers_[0] && split.IsCurrent(pc)) {
+    PetscCall(split.GetBlocks(pc, blocks));
+    if (blocks->Q1 == solvers_[0]) PetscCall(Yield(split, *blocks, &stale));
+  }
+  PetscCall(split.Update(pc, blocks, &change));
+  if (change == Change::Splits) PetscCall(Claim(pc, split, *blocks));
+  stale |= std::exchange(demand_, demand) != demand;
+  if (stale || change != Change::None) PetscCall(Refresh(pc, split, blocks));
+  blocks->augmentation = primal_.augmentation.inverseW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSolvers::Strengthen(PC pc, FieldSplit &split, PetscInt limit, bool unstable, Blocks *blocks,
+                                        const char **remedy)
+{
+  OwnedMat K;
+  PetscLogDouble entries = 0;
+  bool factorable;
+
+  PetscFunctionBegin;
+  *remedy = nullptr;
+  if (!CanStrengthen() || !primal_.matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureAsymmetry(primal_.matrix, &asymmetryWhenStrengthened_));
+  PetscCall(CanBeAIJ(pc->mat, &factorable));
+  factorable &= own_[0].pc && own_[0].ksp && own_[1].pc && own_[1].ksp;
+  if (factorable) PetscCall(AsAIJ(pc->mat, &K));
+  if (factorable) PetscCall(CountEntries(K, &entries));
+  if (factorable && entries <= static_cast<PetscLogDouble>(limit)) {
+    strength_ = Strength::Factored;
+    *remedy = "a factorization of K";
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CountEntries(primal_.matrix, &entries));
+  if (own_[0].pc && entries <= static_cast<PetscLogDouble>(limit)) strongQ1_ = StrongQ1::LU;
+  else if (own_[0].pc && own_[0].ksp) strongQ1_ = unstable ? StrongQ1::IteratedILU : StrongQ1::IteratedCycle;
+  const bool strongQ2 = source_ == SchurSource::Measured;
+  if (strongQ1_ == StrongQ1::None && !strongQ2) PetscFunctionReturn(PETSC_SUCCESS);
+  if (strongQ1_ != StrongQ1::None && strongQ1_ != StrongQ1::LU)
+    PetscCall(KSPSetTolerances(blocks->Q1, strongTolerance, PETSC_DEFAULT, PETSC_DEFAULT,
+                               unstable ? strongILUSteps : strongCycles));
+  strength_ = Strength::Strong;
+  *remedy = strongQ1_ == StrongQ1::None ? "a stronger Q2" : strongQ2 ? "a stronger Q1 and Q2" : "a stronger Q1";
+  PetscCall(Refresh(pc, split, blocks));
+  blocks->augmentation = primal_.augmentation.inverseW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSolvers::View(PetscViewer viewer) const
+{
+  const char *const sources[] = {"the PC's Schur preconditioning matrix",
+                                 "the PC's Schur preconditioning matrix",
+                                 "the constraint block of Pmat",
+                                 "A11 - A10 inv(diag A00) A01",
+                                 "measurements of A00",
+                                 "S itself"};
+  const char *const strongQ1[] = {"", "LU", "GMRES around the first choice", "GMRES around ILU"};
+
+  PetscFunctionBegin;
+  if (!solvers_[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (IsFactored()) PetscCall(PetscViewerASCIIPrintf(viewer, "  a factorization of K has replaced Q1 and Q2\n"));
+  if (own_[0].pc && primal_.matrix) {
+    PetscCall(primal_.trial.Describe(viewer, "Q1"));
+    if (strongQ1_ != StrongQ1::None)
+      PetscCall(PetscViewerASCIIPrintf(viewer, "    since replaced by %s\n", strongQ1[static_cast<int>(strongQ1_)]));
+    if (primal_.components > 1 && primal_.trial.inverse == Inverse::Multigrid)
+      PetscCall(PetscViewerASCIIPrintf(viewer, "    %" PetscInt_FMT " components, from %s\n", primal_.components,
+                                       primal_.componentsGiven ? "the block size" : "the row sums of A00"));
+    if (givenModes_) PetscCall(PetscViewerASCIIPrintf(viewer, "    with the given near null space\n"));
+    if (primal_.augmentation.cause)
+      PetscCall(PetscViewerASCIIPrintf(viewer, "    A00 is augmented, because %s\n", primal_.augmentation.cause));
+  }
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  Q2 is built from %s\n", sources[static_cast<int>(source_)]));
+  KSP Q2 = solvers_[1];
+  if (const SchurInverse *inverse = SchurInverse::Of(Q2->pc)) PetscCall(inverse->Describe(viewer));
+  else if (own_[1].pc && own_[1].trial && source_ != SchurSource::GivenSelfp)
+    PetscCall(own_[1].trial->Describe(viewer, "Q2"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  Q1 and Q2 are the PC's two solvers; its factorization is not applied\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

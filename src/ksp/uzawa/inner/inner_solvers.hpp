@@ -1,22 +1,70 @@
-// The defaults for Q1 and Q2.
+// Chooses what the user has left open of Q1 and Q2, and keeps that in step with the operator.
 #pragma once
 
-#include "petsc/handle.hpp"
+#include "ksp/uzawa/blocks/field_split.hpp"
+#include "ksp/uzawa/inner/primal_matrix.hpp"
+
+#include <optional>
 
 namespace momentum::uzawa
 {
 
-// Chooses a KSP and a PC type for each solver where the options database has none. Both have their operators.
-PetscErrorCode ChooseInnerSolvers(KSP Q1, KSP Q2, bool keepPrimalPC, bool *chosePrimalKSP);
+// What the iteration asks of Q1.
+enum class Demand {
+  Any,      // an augmented A00 will do
+  Faithful, // it approximates A00 itself
+  Accurate  // it nearly inverts A00
+};
 
-// Switches a solver between one application of its PC and an iteration to a tight tolerance.
-PetscErrorCode SetAccuracy(KSP solver, bool accurate);
+enum class Strength {
+  Standard,
+  Strong,  // a factorisation or an iteration for Q1, and the commutator for Q2
+  Factored // a factorisation of K in place of both
+};
 
-// A11 - A10 inv(diag A00) A01, from the blocks of a MATSCHURCOMPLEMENT.
-PetscErrorCode CanAssembleSelfp(Mat S, bool *possible);
-PetscErrorCode AssembleSelfp(Mat S, OwnedMat *selfp);
+class InnerSolvers
+{
+public:
+  // Cheap if nothing has changed. Sets up neither solver, since an application may yet configure them.
+  PetscErrorCode Update(PC pc, FieldSplit &split, Demand demand, Blocks *blocks);
 
-// Replaces a preconditioning matrix that is a MATNEST, which multigrid cannot read, with an AIJ copy.
-PetscErrorCode FlattenNestedMatrix(KSP solver);
+  // Moves to stronger solvers and says which, or leaves *remedy null if there are none. `unstable` tells that Q1
+  // amplifies errors. No matrix with more than `limit` entries is factored.
+  PetscErrorCode Strengthen(PC pc, FieldSplit &split, PetscInt limit, bool unstable, Blocks *blocks,
+                            const char **remedy);
+  bool CanStrengthen() const { return strength_ == Strength::Standard && (Owns(0) || Owns(1)); }
+  bool IsFactored() const { return strength_ == Strength::Factored; }
+  bool Owns(int block) const { return own_[block].pc; }
+
+  PetscErrorCode View(PetscViewer viewer) const;
+
+private:
+  enum class SchurSource { Given, GivenSelfp, Pmat, Selfp, Measured, Itself };
+  // What is ours to choose of a solver, and the types that we have left it with.
+  struct Share {
+    bool ksp = false, pc = false;
+    char kspType[64] = "", pcType[64] = "";
+    std::optional<Trial> trial;
+  };
+
+  PetscErrorCode Claim(PC pc, FieldSplit &split, const Blocks &blocks);
+  PetscErrorCode Yield(FieldSplit &split, const Blocks &blocks, bool *changed);
+  PetscErrorCode Refresh(PC pc, FieldSplit &split, Blocks *blocks);
+  PetscErrorCode ReviewStrength(const Trial &former);
+  PetscErrorCode RefreshQ1(PC pc, const Blocks &blocks, bool retype);
+  PetscErrorCode RefreshQ2(PC pc, FieldSplit &split, const Blocks &blocks);
+  PetscErrorCode ChooseForMatrix(KSP Q2);
+
+  OwnedKSP solvers_[2];
+  Share own_[2];
+  Demand demand_ = Demand::Any;
+  PrimalMatrix primal_;
+  bool givenModes_ = false;
+  SchurSource source_ = SchurSource::Given;
+
+  Strength strength_ = Strength::Standard;
+  enum class StrongQ1 { None, LU, IteratedCycle, IteratedILU } strongQ1_ = StrongQ1::None;
+  PetscReal asymmetryWhenStrengthened_ = 0;
+};
 
 } // namespace momentum::uzawa

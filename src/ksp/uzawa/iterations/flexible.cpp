@@ -12,18 +12,63 @@ constexpr PetscReal stalledCycle = 0.9999;
 
 } // namespace
 
-PetscErrorCode FlexibleIteration::Precondition(PC shell, Vec x, Vec y)
+PetscErrorCode KrylovIteration::Precondition(PC shell, Vec x, Vec y)
 {
-  FlexibleIteration *self;
+  KrylovIteration *self;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(shell, &self));
-  BlockSystem &system = self->progress_->system;
-  PetscCall(system.Gather(x, system.r));
-  PetscCall(system.PreconditionPrimal(self->parameters_.omega));
-  PetscCall(system.PreconditionConstraint(self->parameters_.s));
-  PetscCall(system.Scatter(system.z, y, INSERT_VALUES));
+  PetscCall(self->progress_->system.Precondition(self->parameters_.omega, self->parameters_.s, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KrylovIteration::Create(KSP outer, KSPType type, const char *prefix)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(CommOf(outer), krylov_.Out()));
+  PetscCall(PetscObjectIncrementTabLevel(krylov_.Object(), AsObject(outer), 1));
+  PetscCall(PetscObjectSetOptions(krylov_.Object(), AsObject(outer)->options));
+  PetscCall(KSPSetOptionsPrefix(krylov_, AsObject(outer)->prefix));
+  PetscCall(KSPAppendOptionsPrefix(krylov_, prefix));
+  PetscCall(KSPSetType(krylov_, type));
+  PetscCall(KSPGMRESSetRestart(krylov_, restart));
+  PetscCall(KSPGetPC(krylov_, &pc));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetName(pc, "Uzawa step"));
+  PetscCall(PCShellSetContext(pc, this));
+  PetscCall(PCShellSetApply(pc, Precondition));
+  PetscCall(KSPSetFromOptions(krylov_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KrylovIteration::Run(Progress &progress, const Parameters &parameters, bool guessIsZero)
+{
+  KSP ksp = progress.ksp;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(krylov_, &pc));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscCall(KSPSetOperators(krylov_, progress.system.K, progress.system.K));
+  PetscCall(KSPSetInitialGuessNonzero(krylov_, guessIsZero ? PETSC_FALSE : PETSC_TRUE));
+  PetscCall(KSPSetTolerances(krylov_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, ksp->max_it - ksp->its));
+  parameters_ = parameters;
+  reported_ = 0;
+  normAtRestart_ = PETSC_MAX_REAL;
+  progress_ = &progress;
+  const PetscErrorCode status = KSPSolve(krylov_, ksp->vec_rhs, ksp->vec_sol);
+  progress_ = nullptr;
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool KrylovIteration::IsRestart(PetscInt step, PetscReal norm, bool *stalled)
+{
+  if (std::exchange(reported_, step) != step) return false;
+  *stalled = std::exchange(normAtRestart_, norm) * stalledCycle < norm;
+  return true;
 }
 
 PetscErrorCode FlexibleIteration::Report(KSP, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *context)
@@ -32,32 +77,8 @@ PetscErrorCode FlexibleIteration::Report(KSP, PetscInt step, PetscReal norm, KSP
   bool stop = false;
 
   PetscFunctionBegin;
-  // FGMRES asks again at each restart. A cycle that has gained nothing would only be repeated.
-  if (std::exchange(self->reported_, step) != step) PetscCall(self->progress_->Advance(norm, &stop));
-  else stop = std::exchange(self->normAtRestart_, norm) * stalledCycle < norm;
+  if (!self->IsRestart(step, norm, &stop)) PetscCall(self->progress_->Advance(norm, &stop));
   *reason = stop ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FlexibleIteration::Create(KSP outer)
-{
-  PC pc;
-
-  PetscFunctionBegin;
-  PetscCall(KSPCreate(CommOf(outer), fgmres_.Out()));
-  PetscCall(PetscObjectIncrementTabLevel(fgmres_.Object(), AsObject(outer), 1));
-  PetscCall(PetscObjectSetOptions(fgmres_.Object(), AsObject(outer)->options));
-  PetscCall(KSPSetOptionsPrefix(fgmres_, AsObject(outer)->prefix));
-  PetscCall(KSPAppendOptionsPrefix(fgmres_, "uzawa_"));
-  PetscCall(KSPSetType(fgmres_, KSPFGMRES));
-  PetscCall(KSPGMRESSetRestart(fgmres_, restart));
-  PetscCall(KSPGetPC(fgmres_, &pc));
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetName(pc, "Uzawa step"));
-  PetscCall(PCShellSetContext(pc, this));
-  PetscCall(PCShellSetApply(pc, Precondition));
-  PetscCall(KSPSetFromOptions(fgmres_));
-  PetscCall(KSPSetConvergenceTest(fgmres_, Report, this, nullptr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,23 +86,14 @@ PetscErrorCode FlexibleIteration::Iterate(Progress &progress, const Parameters &
 {
   KSP ksp = progress.ksp;
   KSPConvergedReason reason;
-  PC pc;
 
   PetscFunctionBegin;
-  if (!fgmres_) PetscCall(Create(ksp));
-  PetscCall(KSPGetPC(fgmres_, &pc));
-  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  PetscCall(KSPSetOperators(fgmres_, progress.system.K, progress.system.K));
-  PetscCall(KSPSetInitialGuessNonzero(fgmres_, ksp->its > 0 || !ksp->guess_zero ? PETSC_TRUE : PETSC_FALSE));
-  PetscCall(KSPSetTolerances(fgmres_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, ksp->max_it - ksp->its));
-  parameters_ = parameters;
-  reported_ = 0;
-  normAtRestart_ = PETSC_MAX_REAL;
-  progress_ = &progress;
-  const PetscErrorCode status = KSPSolve(fgmres_, ksp->vec_rhs, ksp->vec_sol);
-  progress_ = nullptr;
-  PetscCall(status);
-  PetscCall(KSPGetConvergedReason(fgmres_, &reason));
+  if (!krylov_) {
+    PetscCall(Create(ksp, KSPFGMRES, "uzawa_"));
+    PetscCall(KSPSetConvergenceTest(krylov_, Report, this, nullptr));
+  }
+  PetscCall(Run(progress, parameters, ksp->its == 0 && ksp->guess_zero));
+  PetscCall(KSPGetConvergedReason(krylov_, &reason));
   if (reason == KSP_DIVERGED_NANORINF || reason == KSP_DIVERGED_PC_FAILED) PetscCall(progress.FailOnNonFinite());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

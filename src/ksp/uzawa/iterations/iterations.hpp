@@ -13,25 +13,56 @@ PetscErrorCode IterateStationary(Progress &progress, const Parameters &parameter
 // Reads omega and s, and leaves the last tau and mu. *obstacle says why it could not go on, or is null.
 PetscErrorCode IterateConjugate(Progress &progress, PetscReal epsilon, Parameters *parameters, const char **obstacle);
 
-// PETSc's FGMRES around inv(M), reporting as if it were the outer KSP.
-class FlexibleIteration
+// One of PETSc's Krylov methods around inv(M).
+class KrylovIteration
 {
 public:
-  PetscErrorCode Iterate(Progress &progress, const Parameters &parameters);
   // While it iterates, the solver that alone can build the current solution; else null.
-  KSP Running() const { return progress_ ? static_cast<KSP>(fgmres_) : nullptr; }
-  PetscErrorCode Reset() { return fgmres_.Reset(); }
+  KSP Running() const { return progress_ ? static_cast<KSP>(krylov_) : nullptr; }
+  PetscErrorCode Reset() { return krylov_.Reset(); }
+
+protected:
+  PetscErrorCode Create(KSP outer, KSPType type, const char *prefix);
+  PetscErrorCode Run(Progress &progress, const Parameters &parameters, bool guessIsZero);
+  // Whether the convergence test is being asked about a step again, as happens at each restart. A cycle that has gained
+  // nothing would only be repeated, and is then *stalled.
+  bool IsRestart(PetscInt step, PetscReal norm, bool *stalled);
+
+  OwnedKSP krylov_;
+  Progress *progress_ = nullptr;
 
 private:
-  PetscErrorCode Create(KSP outer);
   static PetscErrorCode Precondition(PC shell, Vec x, Vec y);
-  static PetscErrorCode Report(KSP fgmres, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *self);
 
-  OwnedKSP fgmres_;
-  Progress *progress_ = nullptr;
   Parameters parameters_;
   PetscInt reported_ = 0;
   PetscReal normAtRestart_ = 0;
+};
+
+// FGMRES, reporting as if it were the outer KSP.
+class FlexibleIteration : public KrylovIteration
+{
+public:
+  PetscErrorCode Iterate(Progress &progress, const Parameters &parameters);
+
+private:
+  static PetscErrorCode Report(KSP fgmres, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *self);
+};
+
+// Where a few heavy rows make up the initial residual, the relative test passes before the others are solved.
+// inv(M) r, which estimates the error, does not weigh the rows, and GMRES with M on the left reduces it.
+class ErrorCheck : public KrylovIteration
+{
+public:
+  // Whether the solve has ended on a test that heavy rows could have met.
+  static bool IsDue(KSP ksp);
+  // Goes on with a converged solve if its error is far above the tolerance. It stays converged whatever happens.
+  PetscErrorCode Confirm(Progress &progress, const Parameters &parameters);
+
+private:
+  static PetscErrorCode Report(KSP gmres, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *self);
+
+  OwnedVec iterate_;
 };
 
 } // namespace momentum::uzawa

@@ -1,11 +1,16 @@
 #include "ksp/uzawa/iterations/progress.hpp"
 
+#include <algorithm>
+
 namespace momentum::uzawa
 {
 namespace
 {
 
 constexpr PetscReal defaultDivergenceTolerance = 1e4;
+// The pace is taken over windows of this many steps, from the second on. It is too slow if it leaves more steps to go
+// than a stronger preconditioner is likely to cost.
+constexpr PetscInt paceWindow = 30, tolerableSteps = 100;
 
 } // namespace
 
@@ -71,6 +76,35 @@ PetscErrorCode Progress::Judge()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+bool Progress::IsNearRounding() const
+{
+  return ksp->rnorm < 1e3 * PETSC_MACHINE_EPSILON * initialNorm_;
+}
+
+void Progress::CheckPace()
+{
+  const PetscInt steps = ksp->its - pace_.start;
+  pace_.least = std::min(pace_.least, ksp->rnorm);
+  if (steps % paceWindow != 0) return;
+  const PetscReal gained = PetscLogReal(std::exchange(pace_.leastBefore, pace_.least) / pace_.least);
+  const PetscReal target = std::max({ksp->rtol * initialNorm_, ksp->ttol, 1e3 * PETSC_MACHINE_EPSILON * initialNorm_});
+  const auto available = static_cast<PetscReal>(std::min(tolerableSteps, ksp->max_it - ksp->its));
+  pace_.tooSlow = steps > paceWindow && gained * available < paceWindow * PetscLogReal(pace_.least / target);
+}
+
+PetscErrorCode Progress::Observe(PetscReal norm, bool *passes)
+{
+  KSPConvergedReason verdict;
+
+  PetscFunctionBegin;
+  ++ksp->its;
+  ksp->rnorm = norm;
+  PetscCall(Record());
+  PetscCall(Test(&verdict));
+  *passes = verdict > 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode Progress::Advance(PetscReal norm, bool *stop)
 {
   KSPConvergedReason verdict;
@@ -81,7 +115,8 @@ PetscErrorCode Progress::Advance(PetscReal norm, bool *stop)
   *stop = true;
   if (PetscIsInfOrNanReal(norm)) PetscFunctionReturn(FailOnNonFinite());
   PetscCall(Test(&verdict));
-  *stop = verdict != KSP_CONVERGED_ITERATING;
+  if (pace_.watched && verdict == KSP_CONVERGED_ITERATING) CheckPace();
+  *stop = verdict != KSP_CONVERGED_ITERATING || pace_.tooSlow;
   if (!*stop) PetscCall(Record());
   if (verdict < 0 && verdict != KSP_DIVERGED_ITS) ksp->reason = verdict;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -23,10 +23,20 @@ public:
   PetscErrorCode Advance(PetscReal norm, bool *stop);
   // Leaves the true residual in system.r, and the verdict on it in ksp->reason.
   PetscErrorCode Confirm();
+  // The same without a verdict.
+  PetscErrorCode MeasureResidual();
   // If X is worse than the initial guess, moves it to the best point on the line through both.
   PetscErrorCode Retreat();
   // Ends the solve because of NaN or Inf, blaming an inner solver if one has failed.
   PetscErrorCode FailOnNonFinite();
+
+  // From now on Advance() also stops an iteration that would take far too long at its recent pace.
+  void WatchPace(bool watch) { pace_ = {watch, false, ksp->its, ksp->rnorm, ksp->rnorm}; }
+  bool IsTooSlow() const { return pace_.tooSlow; }
+  // Whether the residual is so small that rounding may be what holds it up.
+  bool IsNearRounding() const;
+  // Counts and shows a step of an iteration that has a test of its own. *passes is the verdict of the KSP's.
+  PetscErrorCode Observe(PetscReal norm, bool *passes);
 
   bool UsesNorms() const { return norms_; }
 
@@ -35,13 +45,19 @@ public:
   const DecisionMonitor &monitor;
 
 private:
-  PetscErrorCode MeasureResidual();
   PetscErrorCode Test(KSPConvergedReason *reason) const;
   PetscErrorCode Record();
   PetscErrorCode Judge();
   PetscErrorCode RemoveNullSpace();
   PetscErrorCode ScaleCorrection(PetscReal factor);
 
+  void CheckPace();
+
+  struct Pace {
+    bool watched = false, tooSlow = false;
+    PetscInt start = 0;
+    PetscReal least = 0, leastBefore = 0; // now, and one window ago
+  } pace_;
   OwnedVec guess_; // null for zero
   PetscReal initialNorm_ = 0;
   PetscInt recorded_ = -1;

@@ -1,0 +1,191 @@
+#include "ksp/uzawa/inner/primal_matrix.hpp"
+
+#include "vector/noise.hpp"
+
+#include <algorithm>
+
+namespace momentum::uzawa
+{
+namespace
+{
+
+constexpr PetscInt mostComponents = 3;
+// A constraint is dense if it has this many times the entries of the longest row of A00.
+constexpr PetscInt denseFactor = 8;
+
+// In the interior, a differential operator gives no force in one component for a translation in another.
+bool SeparatesComponents(const Row &row, PetscInt components)
+{
+  PetscScalar sum[mostComponents] = {};
+  PetscReal size[mostComponents] = {};
+  for (PetscInt k = 0; k < row.length; ++k) {
+    sum[row.columns[k] % components] += row.values[k];
+    size[row.columns[k] % components] += PetscAbsScalar(row.values[k]);
+  }
+  const PetscInt own = row.global % components;
+  for (PetscInt c = 0; c < components; ++c)
+    if (c != own && PetscAbsScalar(sum[c]) > 0.1 * size[c] + 5e-4 * size[own]) return false;
+  return true;
+}
+
+struct Survey {
+  PetscInt coupled = 0;    // rows with more than a diagonal entry
+  PetscInt anchored = 0;   // those of them that do not sum to zero
+  PetscInt components = 1; // that alternate from row to row
+};
+
+PetscErrorCode TakeSurvey(Mat A, Survey *survey)
+{
+  PetscInt n, counts[6] = {}; // coupled, anchored, votes for 2 and 3 components, ranks that rule these out
+
+  PetscFunctionBegin;
+  PetscCall(ForEachRow(A, [&](const Row &row) {
+    if (row.IsIsolated()) return;
+    PetscScalar sum = 0;
+    for (PetscInt k = 0; k < row.length; ++k) sum += row.values[k];
+    ++counts[0];
+    counts[1] += PetscAbsScalar(sum) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(row.Diagonal());
+    counts[2] += SeparatesComponents(row, 2);
+    counts[3] += SeparatesComponents(row, 3);
+  }));
+  PetscCall(MatGetLocalSize(A, &n, nullptr));
+  for (const PetscInt c : {2, 3}) counts[c + 2] = n % c;
+  PetscCall(compat::Allreduce(counts, 6, MPIU_INT, MPI_SUM, CommOf(A)));
+  *survey = {counts[0], counts[1], 1};
+  for (const PetscInt c : {2, 3})
+    if (counts[c + 2] == 0 && 2 * counts[c] > survey->coupled) survey->components = c;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The number of entries in each dense row of `coupling`, and 1 in the others.
+PetscErrorCode FindDenseRows(Mat A00, Mat coupling, OwnedVec *spread)
+{
+  PetscInt longest = 0;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(ForEachRow(A00, [&](const Row &row) { longest = std::max(longest, row.length); }));
+  PetscCall(compat::Allreduce(&longest, 1, MPIU_INT, MPI_MAX, CommOf(A00)));
+  PetscCall(MatCreateVecs(coupling, nullptr, spread->Out()));
+  PetscCall(VecGetArray(*spread, &values));
+  PetscCall(ForEachRow(coupling, [&](const Row &row) {
+    values[row.local] = static_cast<PetscReal>(row.length > denseFactor * longest ? row.length : 1);
+  }));
+  PetscCall(VecRestoreArray(*spread, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Multipliers on a boundary or an interface have a Schur complement of fractional order, which no sparse matrix
+// matches; and they may be all that holds a part of the domain.
+PetscErrorCode FindCause(const SparseBlocks &blocks, const Survey &survey, const char **cause)
+{
+  PetscInt constrained = 0;
+
+  PetscFunctionBegin;
+  PetscCall(ForEachRow(blocks.A01, [&](const Row &row) {
+    constrained += std::any_of(row.values, row.values + row.length, [](PetscScalar a) { return a != PetscScalar(0); });
+  }));
+  PetscCall(compat::Allreduce(&constrained, 1, MPIU_INT, MPI_SUM, CommOf(blocks.A01.Object())));
+  if (constrained == 0) *cause = nullptr;
+  else if (survey.anchored == 0) *cause = "its rows sum to zero";
+  else if (2 * constrained < survey.coupled) *cause = "the constraints touch few of its rows";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Augment(const SparseBlocks &blocks, OwnedMat *A, Augmentation *augmentation)
+{
+  OwnedMat coupling, penalty, shifted;
+  OwnedVec inverseD, L, spread, W, denseWeights, shift;
+
+  PetscFunctionBegin;
+  PetscCall(TimesTransposedEntries(blocks.A10, blocks.A01, &coupling));
+  PetscCall(FindDenseRows(*A, coupling, &spread));
+  PetscCall(GetDiagonal(*A, &inverseD));
+  PetscCall(VecReciprocal(inverseD));
+  PetscCall(Times(coupling, inverseD, L));
+  PetscCall(GetDiagonal(blocks.A11, &W));
+  PetscCall(VecAYPX(W, -1, L));
+  PetscCall(Map(
+      augmentation->inverseW, [](PetscScalar w, PetscScalar n) { return Quotient(n == PetscScalar(1), w); }, W, spread));
+  PetscCall(
+      Map(denseWeights, [](PetscScalar w, PetscScalar n) { return Quotient(n != PetscScalar(1), w); }, W, spread));
+  // A dense row shifts each of its n diagonal entries by about 1/n of itself, and sees the inverse of that.
+  PetscCall(Map(augmentation->schurDiagonal, std::multiplies<PetscScalar>(), L, spread));
+  PetscCall(VecDuplicate(inverseD, shift.Out()));
+  PetscCall(MatMultTranspose(coupling, denseWeights, shift));
+  PetscCall(PlusDiagonal(*A, shift, &shifted));
+  PetscCall(WeightedProduct(blocks.A01, augmentation->inverseW, blocks.A10, &penalty));
+  PetscCall(MatAXPY(shifted, 1, penalty, DIFFERENT_NONZERO_PATTERN));
+  *A = std::move(shifted);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace
+
+PetscErrorCode SparseBlocks::Exist(Mat S, bool *exist)
+{
+  Mat blocks[4];
+
+  PetscFunctionBegin;
+  PetscCall(MatSchurComplementGetSubMatrices(S, nullptr, &blocks[0], &blocks[1], &blocks[2], &blocks[3]));
+  *exist = true;
+  for (Mat block : blocks)
+    if (*exist) PetscCall(CanBeAIJ(block, exist));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SparseBlocks::Take(Mat S)
+{
+  Mat blocks[4], *block = blocks;
+
+  PetscFunctionBegin;
+  PetscCall(MatSchurComplementGetSubMatrices(S, nullptr, &blocks[0], &blocks[1], &blocks[2], &blocks[3]));
+  for (OwnedMat *aij : {&A00, &A01, &A10, &A11}) PetscCall(AsAIJ(*block++, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PrimalMatrix::Build(const SparseBlocks &blocks)
+{
+  const Trial former = trial;
+  const bool first = !matrix;
+  OwnedMat lean;
+  Survey survey;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetBlockSize(blocks.A00, &components));
+  componentsGiven = components > 1;
+  PetscCall(TakeSurvey(blocks.A00, &survey));
+  if (!componentsGiven) components = survey.components;
+  PetscCall(WithoutZeros(blocks.A00, components, &matrix));
+  PetscCall(TrySmoother(matrix, &trial, first ? nullptr : &former));
+  augmentation = Augmentation();
+  if (blocks.A01 && trial.inverse == Inverse::Multigrid) PetscCall(FindCause(blocks, survey, &augmentation.cause));
+  if (!augmentation.cause) PetscFunctionReturn(PETSC_SUCCESS);
+  lean = std::move(matrix);
+  PetscCall(Augment(blocks, &lean, &augmentation));
+  PetscCall(WithoutZeros(lean, components, &matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeasureAsymmetry(Mat A, PetscReal *asymmetry)
+{
+  const auto square = [](PetscScalar a, PetscScalar d) { return PetscSqr(PetscAbsScalar(Equilibrated(a, d))); };
+  OwnedVec d, x, y, adjoint;
+  PetscReal whole, skew;
+
+  PetscFunctionBegin;
+  PetscCall(GetDiagonal(A, &d));
+  PetscCall(VecDuplicate(d, x.Out()));
+  PetscCall(VecDuplicate(d, adjoint.Out()));
+  PetscCall(FillWithNoise(x));
+  PetscCall(Map(x, Equilibrated, x, d));
+  PetscCall(Times(A, x, y));
+  PetscCall(MatMultHermitianTranspose(A, x, adjoint));
+  PetscCall(VecAXPY(adjoint, -1, y));
+  PetscCall(Sum(&whole, square, y, d));
+  PetscCall(Sum(&skew, square, adjoint, d));
+  *asymmetry = whole > 0 ? PetscSqrtReal(skew / whole) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum::uzawa
