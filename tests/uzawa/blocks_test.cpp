@@ -112,7 +112,7 @@ TEST(Blocks, TheUsersSchurMatrixIsUsed)
 
 TEST(Blocks, OptionsRefineTheDefaultsOfTheInnerSolvers)
 {
-  System system(Reference(6));
+  System system(Reference(12));
   KSPType type;
   system.ExpectSolved("-fieldsplit_0_ksp_rtol 1e-3 -fieldsplit_1_pc_jacobi_abs", 30);
   OK(KSPGetType(system.Inner(0), &type));
@@ -155,21 +155,25 @@ TEST(Blocks, FromANestInEitherOrder)
   }
 }
 
-TEST(Blocks, FromANestOfThree)
+TEST(Blocks, FromANestOfThreeInAnyOrder)
 {
-  System system(Reference(6));
-  PetscInt begin, end;
-  OwnedIS components[2];
-  OK(MatGetOwnershipRange(system.K, &begin, &end));
-  for (const PetscInt c : {0, 1}) {
-    const PetscInt first = std::clamp(36 * c, begin, end), last = std::clamp(36 * (c + 1), begin, end);
-    OK(ISCreateStride(PETSC_COMM_WORLD, last - first, first, 1, components[c].Out()));
+  for (const int place : {0, 1, 2}) {
+    System system(Reference(6));
+    PetscInt begin, end;
+    OwnedIS components[2];
+    OK(MatGetOwnershipRange(system.K, &begin, &end));
+    for (const PetscInt c : {0, 1}) {
+      const PetscInt first = std::clamp(36 * c, begin, end), last = std::clamp(36 * (c + 1), begin, end);
+      OK(ISCreateStride(PETSC_COMM_WORLD, last - first, first, 1, components[c].Out()));
+    }
+    std::vector<IS> sets = {components[0], components[1]};
+    sets.insert(sets.begin() + place, system.constraint);
+    Nest(system, sets, place == 1);
+    system.ExpectSolved("", 45);
+    EXPECT_TRUE(system.ViewHas("blocks of 72 and 36 rows, from the MATNEST"));
+    OK(MatScale(system.K, 3));
+    system.ExpectSolved(45);
   }
-  Nest(system, {components[0], components[1], system.constraint}, false);
-  system.ExpectSolved("", 45);
-  EXPECT_TRUE(system.ViewHas("blocks of 72 and 36 rows, from the MATNEST"));
-  OK(MatScale(system.K, 3));
-  system.ExpectSolved(45);
 }
 
 // The reference problem with its three unknowns at each point of a DMDA, the pressure in the given place.

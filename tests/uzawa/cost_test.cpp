@@ -55,8 +55,9 @@ TEST(Cost, EachStepSolvesOnceWithEachBlockAndEachOperatorIsProbedOnce)
   system.ExpectSolved(exactQ1, 25);
   const int first = Calls("KSPUzawaQ1"), second = Calls("KSPUzawaQ2");
   system.ExpectSolved(25);
-  EXPECT_EQ(Calls("KSPUzawaQ1") - first, system.Iterations() + 1);
-  EXPECT_EQ(Calls("KSPUzawaQ2") - second, system.Iterations());
+  // One of each is for the error check.
+  EXPECT_EQ(Calls("KSPUzawaQ1") - first, system.Iterations() + 2);
+  EXPECT_EQ(Calls("KSPUzawaQ2") - second, system.Iterations() + 1);
   EXPECT_EQ(Calls("KSPUzawaProbe") - probes, 1);
   OK(MatScale(system.K, 2));
   system.ExpectSolved(25);

@@ -179,7 +179,7 @@ TEST(Interface, PrefixesKeepTwoSolversApart)
 {
   const ScopedOptions options("-a_ksp_type uzawa -a_fieldsplit_0_pc_type sor -b_ksp_type uzawa -b_ksp_uzawa_type gsor "
                               "-fieldsplit_0_pc_type none -a_uzawa_ksp_gmres_restart 7");
-  System a(Cavity(5, 1, 5)), b(Cavity(5));
+  System a(Cavity(5, 1, 5)), b(Cavity(12));
   for (System *system : {&a, &b}) {
     OK(KSPCreate(PETSC_COMM_WORLD, system->ksp.Out()));
     OK(KSPSetOptionsPrefix(system->ksp, system == &a ? "a_" : "b_"));

@@ -21,6 +21,7 @@ System::System(const Model &model, Layout layout) : comm(layout.comm), rowOf_(mo
   std::vector<PetscInt> cuts(ranks + 1, size);
   for (int r = 0; r < ranks; ++r) cuts[r] = layout.seed && r > 0 ? dice.Below(size + 1) : size * r / ranks;
   if (!layout.seed && ranks > 2) cuts[2] = cuts[1];
+  for (PetscInt &cut : cuts) cut -= cut < model.n ? cut % model.components : 0;
   std::sort(cuts.begin(), cuts.end());
   begin_ = cuts[rank];
   end_ = cuts[rank + 1];
@@ -53,8 +54,11 @@ OwnedMat System::Assemble(const Model &model) const
 {
   OwnedMat A;
   const PetscInt local = end_ - begin_, size = model.n + model.m;
-  OK(MatCreateAIJ(comm, local, local, size, size, std::min<PetscInt>(local, 16), nullptr,
-                  std::min<PetscInt>(size - local, 16), nullptr, A.Out()));
+  std::vector<PetscInt> counts[2] = {std::vector<PetscInt>(local), std::vector<PetscInt>(local)};
+  const auto owns = [this](PetscInt i) { return rowOf_[i] >= begin_ && rowOf_[i] < end_; };
+  for (const auto &[at, value] : model.entries)
+    if (owns(at.first)) ++counts[!owns(at.second)][rowOf_[at.first] - begin_];
+  OK(MatCreateAIJ(comm, local, local, size, size, 0, counts[0].data(), 0, counts[1].data(), A.Out()));
   OK(MatSetOption(A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   for (const auto &[at, value] : model.entries)
     if (const PetscInt row = rowOf_[at.first]; row >= begin_ && row < end_)

@@ -41,12 +41,13 @@ TEST(Systems, DefaultSolversSuitStokesAndDarcy)
   System stokes(Cavity(24));
   ExpectConjugate(stokes, stokesSteps);
   EXPECT_EQ(stokes.InnerPCType(0), multigrid);
-  EXPECT_EQ(stokes.InnerPCType(1), PCJACOBI);
+  EXPECT_TRUE(stokes.ViewHas("T1: Jacobi"));
   stokes.options.reset();
   for (const PetscReal viscosity : {0.0, 1e-5}) {
     System darcy(Cavity(24, viscosity, 0, 1));
     ExpectConjugate(darcy, 40);
-    EXPECT_EQ(darcy.InnerPCType(1), multigrid);
+    EXPECT_EQ(darcy.InnerPCType(0), viscosity == 0 ? PCJACOBI : PCSOR);
+    EXPECT_TRUE(darcy.ViewHas("T1: multigrid"));
   }
 }
 

@@ -28,8 +28,10 @@ PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
   PetscCall(solver.settings.Check(CommOf(ksp)));
   PetscCall(KSPGetPC(ksp, &pc));
   const KSPUzawaType type = solver.settings.type;
-  const Demand demand = HasClosedForm(type) ? Demand::Accurate : type == KSP_UZAWA_FIXED ? Demand::Faithful : Demand::Any;
-  PetscCall(solver.inner.Update(pc, solver.fieldSplit, demand, blocks));
+  const Demand demand = HasClosedForm(type)       ? Demand::Accurate
+                        : type == KSP_UZAWA_FIXED ? Demand::Faithful
+                                                  : Demand::Any;
+  PetscCall(solver.inner.Update(ksp, solver.fieldSplit, demand, blocks));
   // Block preconditioners remember a failure on a matrix that has changed since.
   for (KSP inner : {blocks->Q1, blocks->Q2}) {
     PetscCall(KSPGetPC(inner, &pc));
@@ -172,7 +174,8 @@ PetscErrorCode SolveConjugate(Solver &solver, Progress &progress)
   PetscCall(solver.monitor.Print(AsObject(ksp), "FGMRES takes over after step %" PetscInt_FMT ": %s", ksp->its, cause));
   PetscCall(progress.Retreat());
   PetscCall(Choose(solver, ksp, {1 / scales.alpha, 1 / scales.sigma}));
-  PetscCall(Persevere(progress, [&] { return solver.flexible.Iterate(progress, solver.last.parameters); }));
+  PetscCall(
+      Persevere(progress, [&] { return solver.flexible.Iterate(progress, solver.last.parameters, scales.augmented); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,8 +214,8 @@ PetscErrorCode Strengthen(Solver &solver, Progress &progress, bool *strengthened
   solver.last.weakness = weakness;
   solver.last.remedy = remedy;
   solver.last.remedyStep = ksp->its;
-  PetscCall(
-      solver.monitor.Print(AsObject(ksp), "%s takes over after step %" PetscInt_FMT ": %s", remedy, ksp->its, weakness));
+  PetscCall(solver.monitor.Print(AsObject(ksp), "%s takes over after step %" PetscInt_FMT ": %s", remedy, ksp->its,
+                                 weakness));
   solver.known = {};
   ksp->reason = KSP_CONVERGED_ITERATING;
   PetscCall(progress.MeasureResidual());

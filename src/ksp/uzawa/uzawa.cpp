@@ -100,7 +100,8 @@ PetscErrorCode ReadSafeguards(KSP ksp, compat::OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsBool("-ksp_uzawa_check_error", "Confirm a small residual with the preconditioned one",
                              "KSPUzawaSetCheckError", check, &check, nullptr));
   PetscCall(KSPUzawaSetCheckError(ksp, check));
-  PetscCall(PetscOptionsInt("-ksp_uzawa_factor_limit", "Most entries of a matrix that is factored if Q1 or Q2 is too weak",
+  PetscCall(PetscOptionsInt("-ksp_uzawa_factor_limit",
+                            "Most entries of a matrix that is factored if Q1 or Q2 is too weak",
                             "KSPUzawaSetFactorLimit", limit, &limit, nullptr));
   PetscCall(KSPUzawaSetFactorLimit(ksp, limit));
   PetscFunctionReturn(PETSC_SUCCESS);

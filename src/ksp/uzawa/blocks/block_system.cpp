@@ -76,25 +76,25 @@ bool IsLinear(KSP solver)
 PetscErrorCode BlockSystem::CreateVectors(const Blocks &current, Vec X)
 {
   PetscFunctionBegin;
-    Reset();
-    PetscCall(VecDuplicate(X, input.Out()));
-    PetscCall(VecDuplicate(X, image.Out()));
-    PetscCall(CreateBlockVector(current.Q1, &dz));
-    for (BlockVec *v : {&r, &z, &w, &d, &dr}) {
-      PetscCall(VecDuplicate(dz, v->u.Out()));
-      PetscCall(CreateBlockVector(current.Q2, &v->p));
-    }
-    PetscCall(VecScatterCreate(input, current.primalRows, r.u, nullptr, toPrimal_.Out()));
-    PetscCall(VecScatterCreate(input, current.constraintRows, r.p, nullptr, toConstraint_.Out()));
-    PetscInt whole, u, p;
-    PetscCall(VecGetSize(X, &whole));
-    PetscCall(VecGetSize(r.u, &u));
-    PetscCall(VecGetSize(r.p, &p));
-    PetscCheck(u + p == whole, CommOf(X), PETSC_ERR_ARG_SIZ,
-               "KSPUZAWA: splits of %" PetscInt_FMT " and %" PetscInt_FMT
-               " rows do not cover a system of %" PetscInt_FMT ". Put every field into one of them",
-               u, p, whole);
-    PetscCall(primalRows_.Share(current.primalRows));
+  Reset();
+  PetscCall(VecDuplicate(X, input.Out()));
+  PetscCall(VecDuplicate(X, image.Out()));
+  PetscCall(CreateBlockVector(current.Q1, &dz));
+  for (BlockVec *v : {&r, &z, &w, &d, &dr}) {
+    PetscCall(VecDuplicate(dz, v->u.Out()));
+    PetscCall(CreateBlockVector(current.Q2, &v->p));
+  }
+  PetscCall(VecScatterCreate(input, current.primalRows, r.u, nullptr, toPrimal_.Out()));
+  PetscCall(VecScatterCreate(input, current.constraintRows, r.p, nullptr, toConstraint_.Out()));
+  PetscInt whole, u, p;
+  PetscCall(VecGetSize(X, &whole));
+  PetscCall(VecGetSize(r.u, &u));
+  PetscCall(VecGetSize(r.p, &p));
+  PetscCheck(u + p == whole, CommOf(X), PETSC_ERR_ARG_SIZ,
+             "KSPUZAWA: splits of %" PetscInt_FMT " and %" PetscInt_FMT " rows do not cover a system of %" PetscInt_FMT
+             ". Put every field into one of them",
+             u, p, whole);
+  PetscCall(primalRows_.Share(current.primalRows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -246,7 +246,8 @@ PetscErrorCode FieldSplit::FollowDiagonal(PC pc, bool *moved)
 
   PetscFunctionBegin;
   *moved = false;
-  if (pc->reusepreconditioner || (splitSource_ != byZeros && splitSource_ != bySigns)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pc->reusepreconditioner || (splitSource_ != byZeros && splitSource_ != bySigns))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PatternOf(pc->mat, &pattern));
   PetscCall(GetDiagonalSigns(pc, &signs));
   PetscCall(TakeCensus(signs, primal_, &primal));

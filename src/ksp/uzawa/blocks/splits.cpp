@@ -138,6 +138,26 @@ PetscErrorCode GetNestFields(Mat nest, Fields *fields)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Whether the rows, or the others, are in fields of the nest that are not neighbours, which it cannot merge.
+PetscErrorCode IsScattered(Mat nest, IS rows, bool *scattered)
+{
+  Fields fields;
+  std::vector<int> inside;
+
+  PetscFunctionBegin;
+  PetscCall(GetNestFields(nest, &fields));
+  for (const Split &field : fields) {
+    PetscInt n, first, position = -1;
+    PetscCall(ISGetLocalSize(field.rows, &n));
+    PetscCall(ISGetMinMax(field.rows, &first, nullptr));
+    if (n > 0) PetscCall(ISLocate(rows, first, &position));
+    PetscCallCXX(inside.push_back(position >= 0));
+  }
+  PetscCall(compat::Allreduce(inside.data(), static_cast<int>(inside.size()), MPI_INT, MPI_LOR, CommOf(nest)));
+  *scattered = std::unique(inside.begin(), inside.end()) - inside.begin() > 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CheckIndexSets(Mat K, IS primal, IS constraint)
 {
   PetscInt begin, end, rows;
@@ -292,26 +312,17 @@ PetscErrorCode ConstraintComesFirst(PC pc, bool *first)
 PetscErrorCode AsDivisible(PC pc, Mat A, OwnedMat *divisible)
 {
   PetscInt fields = 0, count = 0;
-  int convert = IsOneOf(TypeOf(A), {MATSEQSBAIJ, MATMPISBAIJ, MATSEQBAIJ, MATMPIBAIJ});
+  bool convert = IsOneOf(TypeOf(A), {MATSEQSBAIJ, MATMPISBAIJ, MATSEQBAIJ, MATMPIBAIJ});
+  KSP *solvers;
+  IS primal = nullptr;
 
   PetscFunctionBegin;
   if (IsOneOf(TypeOf(A), {MATNEST})) PetscCall(MatNestGetSize(A, &fields, nullptr));
   if (fields > 2) {
-    // A nest can merge only neighbouring fields.
-    KSP *solvers;
-    PetscInt begin, end;
     PetscCall(GetSplitSolvers(pc, &count, &solvers));
     PetscCall(PetscFree(solvers));
-    PetscCall(MatGetOwnershipRange(A, &begin, &end));
-    for (PetscInt split = 0; count == 2 && split < count; ++split) {
-      IS rows;
-      PetscInt start;
-      PetscBool contiguous = PETSC_TRUE;
-      PetscCall(PCFieldSplitGetISByIndex(pc, split, &rows));
-      if (rows) PetscCall(ISContiguousLocal(rows, begin, end, &start, &contiguous));
-      convert |= !contiguous;
-    }
-    PetscCall(compat::Allreduce(&convert, 1, MPI_INT, MPI_LOR, CommOf(A)));
+    if (count == 2) PetscCall(PCFieldSplitGetISByIndex(pc, 0, &primal));
+    if (primal) PetscCall(IsScattered(A, primal, &convert));
   }
   if (convert) PetscCall(AsAIJ(A, divisible));
   else PetscCall(divisible->Share(A));

@@ -1,5 +1,7 @@
 #include "ksp/uzawa/inner/approximate_inverse.hpp"
 
+#include "ksp/uzawa/options.hpp"
+
 #include <algorithm>
 
 namespace momentum::uzawa
@@ -11,6 +13,7 @@ namespace
 constexpr PetscReal slowContraction = 0.7, hysteresis = 0.05;
 // The first sweep may remove only what is local, such as the residual of penalty rows.
 constexpr int trialSweeps = 3;
+constexpr bool hasBoomerAMG = PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX);
 
 // Many settings have no setter. They come from a database of their own, to leave the user's as it is.
 PetscErrorCode ApplySettings(PC pc, std::initializer_list<const char *> settings)
@@ -44,18 +47,18 @@ constexpr char leanBoomerAMG[] = "-pc_type hypre -pc_hypre_type boomeramg "
 constexpr char smoothedCoarseLevel[] = "-pc_hypre_boomeramg_relax_type_coarse l1scaled-SOR/Jacobi "
                                        "-pc_hypre_boomeramg_grid_sweeps_coarse 4";
 
-constexpr char leanGAMG[] = "-pc_type gamg";
-
-PetscErrorCode UseMultigrid(PC pc, bool singular)
+PetscErrorCode UseGAMG(PC pc)
 {
+  bool given;
+
   PetscFunctionBegin;
-  if (PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX) && !getenv("GAMG")) {
-    PetscCall(ApplySettings(pc, {leanBoomerAMG, singular ? smoothedCoarseLevel : ""}));
-  } else {
-    PetscCall(ApplySettings(pc, {leanGAMG}));
-    // GAMG would take its vectors from the split's DM, and one made from some fields of a DMDA has none to give.
-    PetscCall(PCSetDM(pc, nullptr));
-  }
+  PetscCall(PCSetType(pc, PCGAMG));
+  // GAMG would take its vectors from the split's DM, and one made from some fields of a DMDA has none to give.
+  PetscCall(PCSetDM(pc, nullptr));
+  PetscCall(PCSetFromOptions(pc));
+  // With aggressive coarsening the steps grow with the mesh. PETSc 3.18 turns it back on when it reads its options.
+  PetscCall(IsGiven(AsObject(pc), {"pc_gamg_aggressive_", "pc_gamg_square_graph"}, &given));
+  if (!given) PetscCall(PCGAMGSetAggressiveLevels(pc, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +94,8 @@ PetscErrorCode TrySmoother(Mat A, Trial *trial, const Trial *former)
   if (!allows) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GetDiagonal(A, &d));
   PetscCall(VecDuplicate(d, x.Out()));
-  PetscCall(Map(r, [](PetscScalar di) { return PetscSqrtReal(PetscAbsScalar(di)); }, d));
+  PetscCall(Map(
+      r, [](PetscScalar di) { return PetscSqrtReal(PetscAbsScalar(di)); }, d));
   PetscCall(Sum(&before, square, r, d));
   const PetscReal negligible = PETSC_MACHINE_EPSILON * before;
   for (int i = 0; i < trialSweeps && trial->contraction < limit && before > negligible; ++i) {
@@ -112,7 +116,9 @@ PetscErrorCode Configure(PC pc, Inverse inverse, bool singular)
   PetscFunctionBegin;
   // Setting the type that a PC has already would keep its old settings.
   PetscCall(PCSetType(pc, PCNONE));
-  if (inverse == Inverse::Multigrid) PetscCall(UseMultigrid(pc, singular));
+  if (inverse == Inverse::Aggregation || (inverse == Inverse::Multigrid && !hasBoomerAMG))
+    PetscFunctionReturn(UseGAMG(pc));
+  if (inverse == Inverse::Multigrid) PetscCall(ApplySettings(pc, {leanBoomerAMG, singular ? smoothedCoarseLevel : ""}));
   else PetscCall(PCSetType(pc, inverse == Inverse::Smoother ? PCSOR : PCJACOBI));
   PetscCall(PCSetFromOptions(pc));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,9 +7,10 @@ namespace momentum::uzawa
 {
 
 enum class Inverse {
-  Jacobi,   // the matrix is diagonal, or has zeros there and so allows nothing better
-  Smoother, // it is as well conditioned as a mass matrix
-  Multigrid
+  Jacobi,     // the matrix is diagonal, or has zeros there and so allows nothing better
+  Smoother,   // it is as well conditioned as a mass matrix
+  Multigrid,  // BoomerAMG, or GAMG without it
+  Aggregation // GAMG, which can use a near null space; never the outcome of a trial
 };
 
 struct Trial {

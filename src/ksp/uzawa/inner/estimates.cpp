@@ -120,7 +120,8 @@ PetscErrorCode Probe(BlockSystem &system, Scales *scales)
   SetIfDefined(uAu, ug, &scales->alpha);
   PetscReal elsewhere = scales->alpha;
   if (system.blocks.augmentation) elsewhere = 1;
-  else if (scales->finite && PetscAbsReal(scales->alpha) < suspectAlpha) PetscCall(ProbeLargeEigenvalues(system, &elsewhere));
+  else if (scales->finite && PetscAbsReal(scales->alpha) < suspectAlpha)
+    PetscCall(ProbeLargeEigenvalues(system, &elsewhere));
   scales->augmented = system.blocks.augmentation || elsewhere > augmentedRatio * PetscAbsReal(scales->alpha);
   if (scales->augmented) scales->alpha = elsewhere;
   SetIfDefined(vA11v - vA10u / scales->alpha, vc, &scales->sigma);

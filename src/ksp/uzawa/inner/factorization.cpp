@@ -18,10 +18,13 @@ PetscErrorCode EstimatePivots(Mat K, IS constraints, OwnedVec &pivots)
   PetscCall(VecDuplicate(pivots, isConstraint.Out()));
   PetscCall(VecZeroEntries(isConstraint));
   PetscCall(VecISSet(isConstraint, constraints, 1));
-  PetscCall(Map(inverse, [](PetscScalar d, PetscScalar c) { return Quotient(PetscReal(1) - c, d); }, pivots, isConstraint));
+  PetscCall(Map(
+      inverse, [](PetscScalar d, PetscScalar c) { return Quotient(PetscReal(1) - c, d); }, pivots, isConstraint));
   PetscCall(TimesTransposedEntries(K, K, &squares));
   PetscCall(Times(squares, inverse, eliminated));
-  const auto pivot = [](PetscScalar d, PetscScalar c, PetscScalar e) { return d == c * e ? PetscScalar(1) : d - c * e; };
+  const auto pivot = [](PetscScalar d, PetscScalar c, PetscScalar e) {
+    return d == c * e ? PetscScalar(1) : d - c * e;
+  };
   PetscCall(Map(pivots, pivot, pivots, isConstraint, eliminated));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,10 +80,12 @@ PetscErrorCode Factorization::SetUp(PetscObject owner, Mat K, IS constraints, bo
   *failed = !finite;
   if (*failed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(EstimatePivots(K, constraints, pivots));
-  PetscCall(Map(shift, [](PetscScalar d) { return PETSC_SQRT_MACHINE_EPSILON * d; }, pivots));
+  PetscCall(Map(
+      shift, [](PetscScalar d) { return PETSC_SQRT_MACHINE_EPSILON * d; }, pivots));
   PetscCall(PlusDiagonal(K, shift, &shifted));
   for (OwnedVec *v : {&scale_, &b_, &x_}) PetscCall(VecDuplicate(pivots, v->Out()));
-  PetscCall(Map(scale_, [](PetscScalar d) { return Equilibrated(1, d); }, pivots));
+  PetscCall(Map(
+      scale_, [](PetscScalar d) { return Equilibrated(1, d); }, pivots));
   PetscCall(MatDiagonalScale(shifted, scale_, scale_));
 
   PetscCall(KSPCreate(CommOf(K), solver_.Out()));

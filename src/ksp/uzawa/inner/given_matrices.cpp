@@ -3,6 +3,7 @@
 #include "vector/noise.hpp"
 
 #include <petsc/private/pcimpl.h>
+#include <petscdmstag.h>
 
 namespace momentum::uzawa
 {
@@ -40,21 +41,51 @@ PetscErrorCode Restrict(MatNullSpace whole, IS rows, Mat block, OwnedNullSpace *
     PetscCallCXX(owners.push_back(std::move(v)));
   }
   if (!basis.empty())
-    PetscCall(MatNullSpaceCreate(CommOf(block), PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(),
-                                 part->Out()));
+    PetscCall(
+        MatNullSpaceCreate(CommOf(block), PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(), part->Out()));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The translations on a staggered grid, whose components no block size can tell apart.
+PetscErrorCode StaggeredTranslations(DM grid, Mat block, OwnedNullSpace *modes)
+{
+  const DMStagStencilLocation faces[] = {DMSTAG_LEFT, DMSTAG_DOWN, DMSTAG_BACK};
+  OwnedVec owners[3];
+  Vec basis[3];
+  PetscInt dimension, rows, covered = 0;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetDimension(grid, &dimension));
+  for (PetscInt c = 0; c < dimension; ++c) {
+    DMStagStencil face = {faces[c], 0, 0, 0, 0};
+    OwnedIS component;
+    PetscInt count;
+    PetscCall(DMStagGetLocationDOF(grid, faces[c], &count));
+    if (count != 1) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(DMStagCreateISFromStencils(grid, 1, &face, component.Out()));
+    PetscCall(ISGetSize(component, &count));
+    covered += count;
+    PetscCall(DMCreateGlobalVector(grid, owners[c].Out()));
+    basis[c] = owners[c];
+    PetscCall(VecISSet(basis[c], component, 1));
+    PetscCall(VecNormalize(basis[c], nullptr));
+  }
+  PetscCall(MatGetSize(block, &rows, nullptr));
+  if (covered == rows) PetscCall(MatNullSpaceCreate(CommOf(block), PETSC_FALSE, dimension, basis, modes->Out()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace
 
-PetscErrorCode DiffersFromOperator(Mat K, IS rows, Mat block, bool *differs)
+PetscErrorCode DiffersFromOperator(Mat K, Vec model, IS rows, Mat block, bool *differs)
 {
   OwnedVec x, y, noise, expected;
   Vec part;
   PetscReal size, difference;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(K, x.Out(), y.Out()));
+  PetscCall(model ? VecDuplicate(model, x.Out()) : MatCreateVecs(K, x.Out(), nullptr));
+  PetscCall(VecDuplicate(x, y.Out()));
   PetscCall(MatCreateVecs(block, noise.Out(), expected.Out()));
   PetscCall(FillWithNoise(noise));
   PetscCall(MatMult(block, noise, expected));
@@ -102,14 +133,15 @@ PetscErrorCode FlattenNestedMatrix(KSP solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PassOnNearNullSpace(PC pc, IS primalRows, Mat block, Mat copy, bool *found)
+PetscErrorCode PassOnNearNullSpace(PC pc, DM dm, IS primalRows, Mat block, Mat copy, PetscInt *given)
 {
   MatNullSpace modes;
   OwnedNullSpace restricted;
 
   PetscFunctionBegin;
   PetscCall(MatGetNearNullSpace(block, &modes));
-  if (!modes) PetscCall(PetscObjectQuery(AsObject(primalRows), "nearnullspace", reinterpret_cast<PetscObject *>(&modes)));
+  if (!modes)
+    PetscCall(PetscObjectQuery(AsObject(primalRows), "nearnullspace", reinterpret_cast<PetscObject *>(&modes)));
   for (Mat K : {pc->pmat, pc->mat}) {
     MatNullSpace whole;
     PetscCall(MatGetNearNullSpace(K, &whole));
@@ -117,7 +149,12 @@ PetscErrorCode PassOnNearNullSpace(PC pc, IS primalRows, Mat block, Mat copy, bo
     PetscCall(Restrict(whole, primalRows, copy, &restricted));
     modes = restricted;
   }
-  *found = modes;
+  *given = 0;
+  if (modes) PetscCall(MatNullSpaceGetVecs(modes, nullptr, given, nullptr));
+  if (!modes && dm && IsOneOf(TypeOf(dm), {DMSTAG})) {
+    PetscCall(StaggeredTranslations(dm, copy, &restricted));
+    modes = restricted;
+  }
   PetscCall(MatSetNearNullSpace(copy, modes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,8 +19,9 @@ constexpr PetscInt strongCycles = 10, strongILUSteps = 100;
 
 } // namespace
 
-PetscErrorCode InnerSolvers::Claim(PC pc, FieldSplit &split, const Blocks &blocks)
+PetscErrorCode InnerSolvers::Claim(KSP ksp, FieldSplit &split, const Blocks &blocks)
 {
+  PC pc = ksp->pc;
   PCFieldSplitSchurPreType pre;
   Mat matrix, P11;
   bool given, differs = false, sparse;
@@ -37,11 +38,15 @@ PetscErrorCode InnerSolvers::Claim(PC pc, FieldSplit &split, const Blocks &block
     own_[block].pc = !given && !split.chosen[block].pc;
     if (own_[block].ksp) PetscCall(KSPSetType(solver, KSPPREONLY));
   }
+  PetscCall(IsGiven(AsObject(blocks.Q1), {"pc_gamg_"}, &given));
+  if (given) tuned_ = Inverse::Aggregation;
+  PetscCall(IsGiven(AsObject(blocks.Q1), {"pc_hypre_"}, &given));
+  if (given) tuned_ = Inverse::Multigrid;
   PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
   if (pre == PC_FIELDSPLIT_SCHUR_PRE_SELFP) source_ = SchurSource::GivenSelfp;
   if (pre != PC_FIELDSPLIT_SCHUR_PRE_USER || matrix || split.WasSetUpByOthers()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetOperators(blocks.Q2, nullptr, &P11));
-  if (pc->mat != pc->pmat) PetscCall(DiffersFromOperator(pc->mat, blocks.constraintRows, P11, &differs));
+  if (pc->mat != pc->pmat) PetscCall(DiffersFromOperator(pc->mat, ksp->vec_sol, blocks.constraintRows, P11, &differs));
   PetscCall(SparseBlocks::Exist(blocks.S, &sparse));
   source_ = differs ? SchurSource::Pmat : !sparse ? SchurSource::Itself : SchurSource::Measured;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -98,11 +103,15 @@ PetscErrorCode InnerSolvers::RefreshQ1(PC pc, const Blocks &blocks, bool retype)
   if (!own_[0].pc || !primal_.matrix) PetscFunctionReturn(FlattenNestedMatrix(Q1));
 
   PetscCall(MatSchurComplementGetSubMatrices(blocks.S, &A00, &P00, nullptr, nullptr, nullptr));
-  PetscCall(PassOnNearNullSpace(pc, blocks.primalRows, P00, primal_.matrix, &givenModes_));
+  PetscCall(PassOnNearNullSpace(pc, Q1->dm, blocks.primalRows, P00, primal_.matrix, &givenModes_));
   PetscCall(KSPSetOperators(Q1, primal_.augmentation.cause ? static_cast<Mat>(primal_.matrix) : A00, primal_.matrix));
+  // BoomerAMG preserves the translations by itself, and can do nothing with further modes.
+  const bool aggregate = primal_.trial.inverse == Inverse::Multigrid && givenModes_ > primal_.components;
+  const Inverse inverse = tuned_.value_or(aggregate ? Inverse::Aggregation : primal_.trial.inverse);
+  retype |= std::exchange(inverse_, inverse) != inverse;
   if (strongQ1_ == StrongQ1::LU) PetscCall(UseLU(Q1->pc));
   else if (strongQ1_ == StrongQ1::IteratedILU) PetscCall(PCSetType(Q1->pc, PCBJACOBI));
-  else if (retype) PetscCall(Configure(Q1->pc, primal_.trial.inverse, false));
+  else if (retype) PetscCall(Configure(Q1->pc, inverse, false));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,8 +179,7 @@ PetscErrorCode InnerSolvers::Refresh(PC pc, FieldSplit &split, Blocks *blocks)
     PetscCall(primal_.Build(sparse));
     PetscCall(ReviewStrength(former));
   }
-  PetscCall(
-      RefreshQ1(pc, *blocks, first || primal_.trial.inverse != former.inverse || primal_.components != formerComponents));
+  PetscCall(RefreshQ1(pc, *blocks, first || primal_.components != formerComponents));
   PetscCall(RefreshQ2(pc, split, *blocks));
   for (const int block : {0, 1}) {
     KSP solver = solvers_[block];
@@ -181,8 +189,9 @@ PetscErrorCode InnerSolvers::Refresh(PC pc, FieldSplit &split, Blocks *blocks)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode InnerSolvers::Update(PC pc, FieldSplit &split, Demand demand, Blocks *blocks)
+PetscErrorCode InnerSolvers::Update(KSP ksp, FieldSplit &split, Demand demand, Blocks *blocks)
 {
+  PC pc = ksp->pc;
   Change change;
   bool stale = false;
 
@@ -192,7 +201,7 @@ PetscErrorCode InnerSolvers::Update(PC pc, FieldSplit &split, Demand demand, Blo
     if (blocks->Q1 == solvers_[0]) PetscCall(Yield(split, *blocks, &stale));
   }
   PetscCall(split.Update(pc, blocks, &change));
-  if (change == Change::Splits) PetscCall(Claim(pc, split, *blocks));
+  if (change == Change::Splits) PetscCall(Claim(ksp, split, *blocks));
   stale |= std::exchange(demand_, demand) != demand;
   if (stale || change != Change::None) PetscCall(Refresh(pc, split, blocks));
   blocks->augmentation = primal_.augmentation.inverseW;
@@ -248,13 +257,16 @@ PetscErrorCode InnerSolvers::View(PetscViewer viewer) const
   if (!solvers_[0]) PetscFunctionReturn(PETSC_SUCCESS);
   if (IsFactored()) PetscCall(PetscViewerASCIIPrintf(viewer, "  a factorization of K has replaced Q1 and Q2\n"));
   if (own_[0].pc && primal_.matrix) {
-    PetscCall(primal_.trial.Describe(viewer, "Q1"));
+    if (tuned_) PetscCall(PetscViewerASCIIPrintf(viewer, "  Q1: multigrid, because it has options\n"));
+    else PetscCall(primal_.trial.Describe(viewer, "Q1"));
     if (strongQ1_ != StrongQ1::None)
       PetscCall(PetscViewerASCIIPrintf(viewer, "    since replaced by %s\n", strongQ1[static_cast<int>(strongQ1_)]));
     if (primal_.components > 1 && primal_.trial.inverse == Inverse::Multigrid)
       PetscCall(PetscViewerASCIIPrintf(viewer, "    %" PetscInt_FMT " components, from %s\n", primal_.components,
                                        primal_.componentsGiven ? "the block size" : "the row sums of A00"));
-    if (givenModes_) PetscCall(PetscViewerASCIIPrintf(viewer, "    with the given near null space\n"));
+    if (givenModes_ > 0 && inverse_ == Inverse::Aggregation)
+      PetscCall(PetscViewerASCIIPrintf(
+          viewer, "    GAMG, with the given near null space of %" PetscInt_FMT " vectors\n", givenModes_));
     if (primal_.augmentation.cause)
       PetscCall(PetscViewerASCIIPrintf(viewer, "    A00 is augmented, because %s\n", primal_.augmentation.cause));
   }

@@ -26,7 +26,7 @@ class InnerSolvers
 {
 public:
   // Cheap if nothing has changed. Sets up neither solver, since an application may yet configure them.
-  PetscErrorCode Update(PC pc, FieldSplit &split, Demand demand, Blocks *blocks);
+  PetscErrorCode Update(KSP ksp, FieldSplit &split, Demand demand, Blocks *blocks);
 
   // Moves to stronger solvers and says which, or leaves *remedy null if there are none. `unstable` tells that Q1
   // amplifies errors. No matrix with more than `limit` entries is factored.
@@ -47,7 +47,7 @@ private:
     std::optional<Trial> trial;
   };
 
-  PetscErrorCode Claim(PC pc, FieldSplit &split, const Blocks &blocks);
+  PetscErrorCode Claim(KSP ksp, FieldSplit &split, const Blocks &blocks);
   PetscErrorCode Yield(FieldSplit &split, const Blocks &blocks, bool *changed);
   PetscErrorCode Refresh(PC pc, FieldSplit &split, Blocks *blocks);
   PetscErrorCode ReviewStrength(const Trial &former);
@@ -59,7 +59,9 @@ private:
   Share own_[2];
   Demand demand_ = Demand::Any;
   PrimalMatrix primal_;
-  bool givenModes_ = false;
+  PetscInt givenModes_ = 0;
+  std::optional<Inverse> tuned_; // the multigrid that Q1 has options for
+  Inverse inverse_ = Inverse::Jacobi;
   SchurSource source_ = SchurSource::Given;
 
   Strength strength_ = Strength::Standard;

@@ -80,7 +80,8 @@ PetscErrorCode MeasureReach(Mat A, Vec d, Vec force, KSP Q1, OwnedVec &reach)
   PetscFunctionBegin;
   PetscCall(Respond(A, Q1, force, response));
   PetscCall(neighbourhood.Create(A));
-  PetscCall(Map(reach, [](PetscScalar f, PetscScalar di) { return Quotient(f, Magnitude(di)); }, force, d));
+  PetscCall(Map(
+      reach, [](PetscScalar f, PetscScalar di) { return Quotient(f, Magnitude(di)); }, force, d));
   PetscCall(neighbourhood.Average(reach));
   // The reciprocal is averaged, so that a mobile region does not lend its reach to a stiff one beside it.
   const auto reciprocal = [](PetscScalar alone, PetscScalar u) {
@@ -88,8 +89,8 @@ PetscErrorCode MeasureReach(Mat A, Vec d, Vec force, KSP Q1, OwnedVec &reach)
   };
   PetscCall(Map(reach, reciprocal, reach, response));
   PetscCall(neighbourhood.Average(reach));
-  PetscCall(
-      Map(reach, [](PetscScalar a) { return 1 / std::clamp(PetscRealPart(a), 1 / longest, 1 / shortest); }, reach));
+  PetscCall(Map(
+      reach, [](PetscScalar a) { return 1 / std::clamp(PetscRealPart(a), 1 / longest, 1 / shortest); }, reach));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,7 +114,8 @@ PetscErrorCode MeasureSigma(const SparseBlocks &blocks, Mat coupling, KSP Q1, Ve
   PetscCall(Map(response, masked, response, inverseD));
   PetscCall(Times(blocks.A10, response, image));
   PetscCall(VecDot(image, z, &measured));
-  PetscCall(Sum(&expected, [](PetscScalar zi, PetscScalar li) { return zi * li * PetscConj(zi); }, z, L));
+  PetscCall(Sum(
+      &expected, [](PetscScalar zi, PetscScalar li) { return zi * li * PetscConj(zi); }, z, L));
   *sigma = PetscRealPart(Quotient(measured, expected));
   if (*sigma <= 0 || PetscIsInfOrNanReal(*sigma)) *sigma = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,8 +128,25 @@ PetscErrorCode Mobility::AssumeLocal(Mat A00)
   PetscFunctionBegin;
   *this = Mobility();
   PetscCall(GetDiagonal(A00, &smooth));
-  PetscCall(Map(smooth, [](PetscScalar d) { return d == PetscScalar(0) ? 1 : 1 / d; }, smooth));
+  PetscCall(Map(
+      smooth, [](PetscScalar d) { return d == PetscScalar(0) ? 1 : 1 / d; }, smooth));
   PetscCall(local.Share(smooth));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Mobility::AssumeDiffusive(const SparseBlocks &blocks, Mat coupling, KSP Q1)
+{
+  PetscReal sizeOfA11;
+
+  PetscFunctionBegin;
+  *this = Mobility();
+  localShare = 0;
+  PetscCall(GetDiagonal(blocks.A00, &rough));
+  PetscCall(VecReciprocal(rough));
+  // Without A11 to compare with, sigma is only the scale of Q2, which the iteration measures anyway.
+  PetscCall(MatNorm(blocks.A11, NORM_INFINITY, &sizeOfA11));
+  if (sizeOfA11 > 0) PetscCall(MeasureSigma(blocks, coupling, Q1, rough, &sigma));
+  PetscCall(VecScale(rough, sigma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,9 +180,11 @@ PetscErrorCode Mobility::Measure(const SparseBlocks &blocks, Mat coupling, KSP Q
   const auto isLocal = [this](PetscScalar r) { return localShare > 0 && PetscRealPart(r) < localReach; };
   PetscCall(Map(smooth, Quotient, reaches, d));
   if (localShare > 0)
-    PetscCall(Map(local, [&](PetscScalar r, PetscScalar w) { return isLocal(r) ? w : 0; }, reaches, smooth));
+    PetscCall(Map(
+        local, [&](PetscScalar r, PetscScalar w) { return isLocal(r) ? w : 0; }, reaches, smooth));
   if (localShare == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Map(rough, [&](PetscScalar r, PetscScalar di) { return isLocal(r) ? 0 : Quotient(1, di); }, reaches, d));
+  PetscCall(Map(
+      rough, [&](PetscScalar r, PetscScalar di) { return isLocal(r) ? 0 : Quotient(1, di); }, reaches, d));
   PetscCall(MeasureSigma(blocks, coupling, Q1, rough, &sigma));
   PetscCall(VecScale(rough, sigma));
   PetscFunctionReturn(PETSC_SUCCESS);

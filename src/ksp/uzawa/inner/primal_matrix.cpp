@@ -14,10 +14,11 @@ constexpr PetscInt mostComponents = 3;
 constexpr PetscInt denseFactor = 8;
 
 // In the interior, a differential operator gives no force in one component for a translation in another.
-bool SeparatesComponents(const Row &row, PetscInt components)
+template <PetscInt components>
+bool SeparatesComponents(const Row &row)
 {
-  PetscScalar sum[mostComponents] = {};
-  PetscReal size[mostComponents] = {};
+  PetscScalar sum[components] = {};
+  PetscReal size[components] = {};
   for (PetscInt k = 0; k < row.length; ++k) {
     sum[row.columns[k] % components] += row.values[k];
     size[row.columns[k] % components] += PetscAbsScalar(row.values[k]);
@@ -28,32 +29,63 @@ bool SeparatesComponents(const Row &row, PetscInt components)
   return true;
 }
 
-struct Survey {
-  PetscInt coupled = 0;    // rows with more than a diagonal entry
-  PetscInt anchored = 0;   // those of them that do not sum to zero
-  PetscInt components = 1; // that alternate from row to row
+// Counts the rows that bear out, or tell against, a number of components that alternate from row to row.
+struct ComponentVote {
+  PetscInt separated = 0;
+  // Rows that store the same columns as the one before in their block, and rows that do not. A mixture shows that
+  // boundary values of single components have been removed, which puts the others out of step.
+  PetscInt alike = 0, unlike = 0;
 };
 
-PetscErrorCode TakeSurvey(Mat A, Survey *survey)
+PetscErrorCode FindComponents(Mat A, PetscInt *components)
 {
-  PetscInt n, counts[6] = {}; // coupled, anchored, votes for 2 and 3 components, ranks that rule these out
+  ComponentVote votes[mostComponents + 1];
+  std::vector<PetscInt> columns;
+  PetscInt n, coupled = 0;
+  bool followsIsolated = false;
 
   PetscFunctionBegin;
   PetscCall(ForEachRow(A, [&](const Row &row) {
-    if (row.IsIsolated()) return;
-    PetscScalar sum = 0;
-    for (PetscInt k = 0; k < row.length; ++k) sum += row.values[k];
-    ++counts[0];
-    counts[1] += PetscAbsScalar(sum) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(row.Diagonal());
-    counts[2] += SeparatesComponents(row, 2);
-    counts[3] += SeparatesComponents(row, 3);
+    const bool repeat = std::equal(columns.begin(), columns.end(), row.columns, row.columns + row.length);
+    if (!repeat) columns.assign(row.columns, row.columns + row.length);
+    const bool isolated = row.IsIsolated(), comparable = !std::exchange(followsIsolated, isolated);
+    if (isolated) return;
+    ++coupled;
+    votes[2].separated += SeparatesComponents<2>(row);
+    votes[3].separated += SeparatesComponents<3>(row);
+    for (const PetscInt c : {2, 3})
+      if (comparable && row.local % c != 0) ++(repeat ? votes[c].alike : votes[c].unlike);
   }));
   PetscCall(MatGetLocalSize(A, &n, nullptr));
-  for (const PetscInt c : {2, 3}) counts[c + 2] = n % c;
-  PetscCall(compat::Allreduce(counts, 6, MPIU_INT, MPI_SUM, CommOf(A)));
-  *survey = {counts[0], counts[1], 1};
-  for (const PetscInt c : {2, 3})
-    if (counts[c + 2] == 0 && 2 * counts[c] > survey->coupled) survey->components = c;
+  *components = 1;
+  for (const PetscInt c : {2, 3}) {
+    PetscInt counts[] = {coupled, votes[c].separated, votes[c].alike, votes[c].unlike, n % c};
+    PetscCall(compat::Allreduce(counts, 5, MPIU_INT, MPI_SUM, CommOf(A)));
+    const auto [rows, separated, alike, unlike, unevenRanks] = counts;
+    if (unevenRanks == 0 && separated > rows / 2 && (unlike == 0 || alike < unlike / 10)) *components = c;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Of the rows with more than a diagonal entry, how many there are and how many do not sum to zero. Rows that hold
+// boundary values count as zeros in that sum, whether or not their columns were removed.
+PetscErrorCode CountAnchoredRows(Mat A, PetscReal *coupled, PetscReal *anchored)
+{
+  const auto isAnchored = [](PetscScalar mask, PetscScalar sum, PetscScalar d) {
+    return PetscAbsScalar(sum) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(d) ? mask : 0;
+  };
+  OwnedVec mask, sums, d;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(GetDiagonal(A, &d));
+  PetscCall(VecDuplicate(d, mask.Out()));
+  PetscCall(VecGetArray(mask, &values));
+  PetscCall(ForEachRow(A, [&](const Row &row) { values[row.local] = row.IsIsolated() ? 0 : 1; }));
+  PetscCall(VecRestoreArray(mask, &values));
+  PetscCall(Times(A, mask, sums));
+  PetscCall(VecNorm(mask, NORM_1, coupled));
+  PetscCall(Sum(anchored, isAnchored, mask, sums, d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,7 +109,7 @@ PetscErrorCode FindDenseRows(Mat A00, Mat coupling, OwnedVec *spread)
 
 // Multipliers on a boundary or an interface have a Schur complement of fractional order, which no sparse matrix
 // matches; and they may be all that holds a part of the domain.
-PetscErrorCode FindCause(const SparseBlocks &blocks, const Survey &survey, const char **cause)
+PetscErrorCode FindCause(const SparseBlocks &blocks, PetscReal coupled, PetscReal anchored, const char **cause)
 {
   PetscInt constrained = 0;
 
@@ -87,8 +119,8 @@ PetscErrorCode FindCause(const SparseBlocks &blocks, const Survey &survey, const
   }));
   PetscCall(compat::Allreduce(&constrained, 1, MPIU_INT, MPI_SUM, CommOf(blocks.A01.Object())));
   if (constrained == 0) *cause = nullptr;
-  else if (survey.anchored == 0) *cause = "its rows sum to zero";
-  else if (2 * constrained < survey.coupled) *cause = "the constraints touch few of its rows";
+  else if (anchored == 0) *cause = "its rows sum to zero";
+  else if (static_cast<PetscReal>(constrained) < coupled / 2) *cause = "the constraints touch few of its rows";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,9 +138,10 @@ PetscErrorCode Augment(const SparseBlocks &blocks, OwnedMat *A, Augmentation *au
   PetscCall(GetDiagonal(blocks.A11, &W));
   PetscCall(VecAYPX(W, -1, L));
   PetscCall(Map(
-      augmentation->inverseW, [](PetscScalar w, PetscScalar n) { return Quotient(n == PetscScalar(1), w); }, W, spread));
-  PetscCall(
-      Map(denseWeights, [](PetscScalar w, PetscScalar n) { return Quotient(n != PetscScalar(1), w); }, W, spread));
+      augmentation->inverseW, [](PetscScalar w, PetscScalar n) { return Quotient(n == PetscScalar(1), w); }, W,
+      spread));
+  PetscCall(Map(
+      denseWeights, [](PetscScalar w, PetscScalar n) { return Quotient(n != PetscScalar(1), w); }, W, spread));
   // A dense row shifts each of its n diagonal entries by about 1/n of itself, and sees the inverse of that.
   PetscCall(Map(augmentation->schurDiagonal, std::multiplies<PetscScalar>(), L, spread));
   PetscCall(VecDuplicate(inverseD, shift.Out()));
@@ -149,17 +182,19 @@ PetscErrorCode PrimalMatrix::Build(const SparseBlocks &blocks)
   const Trial former = trial;
   const bool first = !matrix;
   OwnedMat lean;
-  Survey survey;
+  PetscReal coupled = 0, anchored = 0;
 
   PetscFunctionBegin;
   PetscCall(MatGetBlockSize(blocks.A00, &components));
   componentsGiven = components > 1;
-  PetscCall(TakeSurvey(blocks.A00, &survey));
-  if (!componentsGiven) components = survey.components;
+  if (!componentsGiven) PetscCall(FindComponents(blocks.A00, &components));
   PetscCall(WithoutZeros(blocks.A00, components, &matrix));
   PetscCall(TrySmoother(matrix, &trial, first ? nullptr : &former));
+  PetscCall(CountAnchoredRows(matrix, &coupled, &anchored));
+  anchoredShare = coupled > 0 ? anchored / coupled : 1;
   augmentation = Augmentation();
-  if (blocks.A01 && trial.inverse == Inverse::Multigrid) PetscCall(FindCause(blocks, survey, &augmentation.cause));
+  if (blocks.A01 && trial.inverse == Inverse::Multigrid)
+    PetscCall(FindCause(blocks, coupled, anchored, &augmentation.cause));
   if (!augmentation.cause) PetscFunctionReturn(PETSC_SUCCESS);
   lean = std::move(matrix);
   PetscCall(Augment(blocks, &lean, &augmentation));

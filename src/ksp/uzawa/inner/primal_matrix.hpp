@@ -27,6 +27,7 @@ struct PrimalMatrix {
   Trial trial;
   PetscInt components = 1;
   bool componentsGiven = false;
+  PetscReal anchoredShare = 1; // of rows that do not sum to zero, as at walls and wherever there is a mass term
   Augmentation augmentation;
 
   // Measures A00 and keeps what it has chosen for the former one unless the two differ in character. The other blocks

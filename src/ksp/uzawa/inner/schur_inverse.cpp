@@ -13,9 +13,13 @@ namespace
 
 // T2 costs a multigrid cycle a step, and is kept if its inverse exceeds that of T1 by this factor on some vector.
 constexpr PetscReal worthwhileGain = 1.5;
-constexpr int powerSteps = 3;
+constexpr int powerSteps = 4;
 // That is decided again once a measurement has moved by this factor.
 constexpr PetscReal changeOfCharacter = 2;
+// Without a mass term in A00, T2 helps only in long channels and at some contrasts. It is then tried only where the
+// constraints are so few that this costs little.
+constexpr PetscReal massTermShare = 0.1;
+constexpr PetscInt cheapTrialRatio = 4;
 constexpr PetscReal convective = 1e-2; // asymmetry of A00
 
 bool AreClose(PetscReal a, PetscReal b)
@@ -33,14 +37,19 @@ PetscErrorCode FillEmptyDiagonal(OwnedMat *T)
 
   PetscFunctionBegin;
   PetscCall(GetDiagonal(*T, &d));
-  PetscCall(Sum(&zeros, [](PetscScalar a) { return a == PetscScalar(0) ? 1 : 0; }, d));
+  PetscCall(Sum(
+      &zeros, [](PetscScalar a) { return a == PetscScalar(0) ? 1 : 0; }, d));
   if (zeros == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TimesTransposedEntries(*T, *T, &squares));
-  PetscCall(Map(inverse, [](PetscScalar a) { return Quotient(-1, a); }, d));
+  PetscCall(Map(
+      inverse, [](PetscScalar a) { return Quotient(-1, a); }, d));
   PetscCall(Times(squares, inverse, fill));
-  const auto chosen = [](PetscScalar a, PetscScalar b) { return a != PetscScalar(0) ? 0 : b != PetscScalar(0) ? b : 1; };
+  const auto chosen = [](PetscScalar a, PetscScalar b) {
+    return a != PetscScalar(0) ? 0 : b != PetscScalar(0) ? b : 1;
+  };
   PetscCall(Map(fill, chosen, d, fill));
-  PetscCall(Map(d, [](PetscScalar a) { return a == PetscScalar(0) ? 0 : 1; }, d));
+  PetscCall(Map(
+      d, [](PetscScalar a) { return a == PetscScalar(0) ? 0 : 1; }, d));
   PetscCall(MatDiagonalScale(*T, d, d));
   PetscCall(PlusDiagonal(*T, fill, &filled));
   *T = std::move(filled);
@@ -89,6 +98,7 @@ PetscErrorCode SchurInverse::Expect(PC pc, const PrimalMatrix &primal, bool stro
   PetscCall(lean_.Share(primal.matrix));
   PetscCall(augmentedDiagonal_.Share(primal.augmentation.schurDiagonal));
   primalIsLocal_ = primal.trial.inverse != Inverse::Multigrid;
+  anchoredShare_ = primal.anchoredShare;
   strong_ = strong;
   pc->matstate = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -147,7 +157,8 @@ PetscErrorCode SchurInverse::MeasureGain(Mat T1, Mat T2, PetscReal *gain) const
   PetscCall(VecDuplicate(mobility_.smooth, noise.Out()));
   PetscCall(FillWithNoise(noise));
   PetscCall(Map(
-      noise, [](PetscScalar a, PetscScalar w) { return a * PetscSqrtReal(PetscAbsScalar(w)); }, noise, mobility_.rough));
+      noise, [](PetscScalar a, PetscScalar w) { return a * PetscSqrtReal(PetscAbsScalar(w)); }, noise,
+      mobility_.rough));
   PetscCall(MatMult(blocks_.A10, noise, r));
   for (int step = 0; step < powerSteps; ++step) {
     if (step > 0) PetscCall(MatMult(T1, q, r));
@@ -210,7 +221,10 @@ PetscErrorCode SchurInverse::AssembleFirstTerm(KSP Q1, OwnedMat *T1)
     PetscCall(mobility_.AssumeLocal(blocks_.A00));
   } else {
     PetscCall(TimesTransposedEntries(blocks_.A10, blocks_.A01, &coupling));
-    PetscCall(mobility_.Measure(blocks_, coupling, Q1));
+    PetscInt constraints, primal;
+    PetscCall(MatGetSize(coupling, &constraints, &primal));
+    const bool tryT2 = strong_ || anchoredShare_ > massTermShare || constraints < primal / cheapTrialRatio;
+    PetscCall(tryT2 ? mobility_.Measure(blocks_, coupling, Q1) : mobility_.AssumeDiffusive(blocks_, coupling, Q1));
     if (mobility_.rough) PetscCall(Times(coupling, mobility_.rough, diagonal));
   }
   PetscCall(Assemble(mobility_.local, diagonal, T1));
@@ -235,7 +249,7 @@ PetscErrorCode SchurInverse::SetUp(PC pc)
   PetscCall(lean_.Reset());
   PetscCall(AssembleFirstTerm(Q1, &T1));
   PetscCall(Invert(pc, T1, &first_));
-  if (first_.pc && mobility_.rough) PetscCall(AddSecondTerm(pc, T1));
+  if (first_.pc && mobility_.rough && mobility_.smooth) PetscCall(AddSecondTerm(pc, T1));
   else PetscCall(second_.pc.Reset());
   PetscCall(PCSetFailedReason(pc, first_.pc ? PC_NOERROR : PC_SUBPC_ERROR));
   for (OwnedVec &work : work_) PetscCall(MatCreateVecs(T1, work.Out(), nullptr));
@@ -281,6 +295,10 @@ PetscErrorCode SchurInverse::Describe(PetscViewer viewer) const
   if (!first_.pc) PetscFunctionReturn(PETSC_SUCCESS);
   if (commutator_) PetscCall(PetscViewerASCIIPrintf(viewer, "    the least-squares commutator around T1\n"));
   else if (augmentedDiagonal_) PetscCall(PetscViewerASCIIPrintf(viewer, "    T1 has the augmentation's weights\n"));
+  else if (!mobility_.smooth)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    A00 has no mass term: %.0f%% of its rows sum to zero; sigma %.3g\n",
+                                     static_cast<double>(100 * (1 - anchoredShare_)),
+                                     static_cast<double>(mobility_.sigma)));
   else
     PetscCall(PetscViewerASCIIPrintf(viewer, "    A00 has a mean reach of %.3g and %.0f%% local rows; sigma %.3g\n",
                                      static_cast<double>(mobility_.reach),
@@ -288,10 +306,10 @@ PetscErrorCode SchurInverse::Describe(PetscViewer viewer) const
                                      static_cast<double>(mobility_.sigma)));
   PetscCall(first_.trial.Describe(viewer, "  T1"));
   if (second_.pc) PetscCall(second_.trial.Describe(viewer, "  T2"));
-  if (decision_ && mobility_.rough)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "    T2 is %s: it gains a factor of %.3g (measurement %" PetscInt_FMT ")\n",
-                                     second_.pc ? "kept" : "left out", static_cast<double>(decision_->gain),
-                                     decisions_));
+  if (decision_ && mobility_.rough && mobility_.smooth)
+    PetscCall(
+        PetscViewerASCIIPrintf(viewer, "    T2 is %s: it gains a factor of %.3g (measurement %" PetscInt_FMT ")\n",
+                               second_.pc ? "kept" : "left out", static_cast<double>(decision_->gain), decisions_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

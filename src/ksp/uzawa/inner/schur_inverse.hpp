@@ -54,6 +54,7 @@ private:
   SparseBlocks blocks_;
   OwnedMat lean_;
   OwnedVec augmentedDiagonal_;
+  PetscReal anchoredShare_ = 1;
   bool primalIsLocal_ = false, strong_ = false, commutator_ = false;
 
   Mobility mobility_;

@@ -64,7 +64,8 @@ PetscErrorCode TransposedSolver::Solve(Vec b, Vec x)
     solver_->transpose_solve = PETSC_FALSE;
   } else {
     // The transpose of a Hermitian operator is its conjugate. For any other this is still a preconditioner.
-    PetscCall(Map(conjugate_, [](PetscScalar a) { return PetscConj(a); }, b));
+    PetscCall(Map(
+        conjugate_, [](PetscScalar a) { return PetscConj(a); }, b));
     PetscCall(KSPSolve(solver_, conjugate_, x));
     PetscCall(VecConjugate(x));
   }

@@ -1,5 +1,6 @@
 // The hand-over to PETSc's FGMRES, for systems and inner solvers on which the short recurrence does not hold.
 #include "ksp/uzawa/iterations/iterations.hpp"
+#include "ksp/uzawa/options.hpp"
 
 namespace momentum::uzawa
 {
@@ -82,16 +83,21 @@ PetscErrorCode FlexibleIteration::Report(KSP, PetscInt step, PetscReal norm, KSP
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FlexibleIteration::Iterate(Progress &progress, const Parameters &parameters)
+PetscErrorCode FlexibleIteration::Iterate(Progress &progress, const Parameters &parameters, bool stiff)
 {
   KSP ksp = progress.ksp;
   KSPConvergedReason reason;
+  bool given;
 
   PetscFunctionBegin;
   if (!krylov_) {
     PetscCall(Create(ksp, KSPFGMRES, "uzawa_"));
     PetscCall(KSPSetConvergenceTest(krylov_, Report, this, nullptr));
   }
+  PetscCall(IsGiven(krylov_.Object(), {"ksp_gmres_cgs_refinement_type"}, &given));
+  if (!given)
+    PetscCall(
+        KSPGMRESSetCGSRefinementType(krylov_, stiff ? KSP_GMRES_CGS_REFINE_IFNEEDED : KSP_GMRES_CGS_REFINE_NEVER));
   PetscCall(Run(progress, parameters, ksp->its == 0 && ksp->guess_zero));
   PetscCall(KSPGetConvergedReason(krylov_, &reason));
   if (reason == KSP_DIVERGED_NANORINF || reason == KSP_DIVERGED_PC_FAILED) PetscCall(progress.FailOnNonFinite());

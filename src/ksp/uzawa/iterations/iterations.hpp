@@ -2,8 +2,8 @@
 // Progress tells it to or it cannot go on.
 #pragma once
 
-#include "ksp/uzawa/parameters.hpp"
 #include "ksp/uzawa/iterations/progress.hpp"
+#include "ksp/uzawa/parameters.hpp"
 
 namespace momentum::uzawa
 {
@@ -43,7 +43,8 @@ private:
 class FlexibleIteration : public KrylovIteration
 {
 public:
-  PetscErrorCode Iterate(Progress &progress, const Parameters &parameters);
+  // `stiff` tells that inv(M) spans many orders of magnitude, so that Gram-Schmidt needs a second pass.
+  PetscErrorCode Iterate(Progress &progress, const Parameters &parameters, bool stiff);
 
 private:
   static PetscErrorCode Report(KSP fgmres, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *self);

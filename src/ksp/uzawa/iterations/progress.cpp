@@ -10,7 +10,7 @@ namespace
 constexpr PetscReal defaultDivergenceTolerance = 1e4;
 // The pace is taken over windows of this many steps, from the second on. It is too slow if it leaves more steps to go
 // than a stronger preconditioner is likely to cost.
-constexpr PetscInt paceWindow = 30, tolerableSteps = 100;
+constexpr PetscInt paceWindow = 30, tolerableSteps = 200;
 
 } // namespace
 
