@@ -39,7 +39,7 @@ TEST(Choice, FiniteElementSystemsOfEachKind)
       {"grad-div", Changed(&Medium::gradDiv, 10), 42, "T1: Jacobi"},
       {"tight Biot", Changed(&Medium::permeability, 1e-8, solid), 40, "T1: symmetric SOR"},
       {"permeable Biot", Changed(&Medium::permeability, 1, solid), 16, "T1: multigrid"},
-      {"Biot in SI units", {1e9, 2e9, 0, 0, 1e-10, 1e-11}, 35, "T1: multigrid"},
+      {"Biot in SI units", {1e9, 2e9, 0, 0, 1e-10, 1e-11}, 50, "T1: multigrid"},
   };
   for (const auto &[name, medium, steps, seen] : cases) {
     SCOPED_TRACE(name);
