@@ -12,7 +12,9 @@ if "-import_before" in sys.argv:
 petsc4py.init(sys.argv)
 from petsc4py import PETSc  # noqa: E402
 
-if "-import_after" in sys.argv:
+options = PETSc.Options()
+options.hasName("import_before")  # or PETSc reports it as unused
+if "import_after" in options:
     import petscmomentum  # noqa: F401, F811
 
 
@@ -20,7 +22,6 @@ def residual(snes, x, f):
     f.array = x.array_r ** 3 + x.array_r - 2
 
 
-options = PETSc.Options()
 if "late_load" in options:
     ctypes.CDLL(options["late_load"])
 for name in options["types"].split(","):
