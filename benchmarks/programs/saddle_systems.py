@@ -70,7 +70,7 @@ def summed(vector: Any) -> Any:
 
 
 class Mixed:
-    """A mixed space whose last field is the constraint, with the fields that `fixed` names zero on parts of the wall."""
+    """A mixed space whose last field is the constraint. `fixed` says where on the wall a field is zero."""
 
     def __init__(self, domain: Any, elements: Sequence[Any], fixed: dict[int, Field]) -> None:
         self.space = fem.FunctionSpace(domain, ufl.MixedElement(list(elements)))

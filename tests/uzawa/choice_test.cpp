@@ -36,7 +36,7 @@ TEST(Choice, FiniteElementSystemsOfEachKind)
       {"long time step", Changed(&Medium::drag, 400), 30, "T2 is kept"},
       {"short time step", Changed(&Medium::drag, 1e8), 35, "Q1: symmetric SOR"},
       {"Brinkman", Changed(&Medium::dragContrast, 1e8, Changed(&Medium::drag, 1)), 42, "T2: multigrid"},
-      {"grad-div", Changed(&Medium::gradDiv, 10), 42, "T1: Jacobi"},
+      {"grad-div", Changed(&Medium::gradDiv, 10), 42, "T1: symmetric SOR"},
       {"tight Biot", Changed(&Medium::permeability, 1e-8, solid), 40, "T1: symmetric SOR"},
       {"permeable Biot", Changed(&Medium::permeability, 1, solid), 16, "T1: multigrid"},
       {"Biot in SI units", {1e9, 2e9, 0, 0, 1e-10, 1e-11}, 50, "T1: multigrid"},

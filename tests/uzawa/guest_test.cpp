@@ -66,7 +66,7 @@ PetscErrorCode DecayJacobian(TS, PetscReal, Vec, Vec, PetscReal shift, Mat J, Ma
 // The gradient of b.x at the end of three steps of x' = -K x, with respect to the initial state.
 OwnedVec Gradient(const System &system, const std::string &given)
 {
-  const ScopedOptions options(given + " -ts_type beuler -ts_dt 0.1 -ts_max_steps 3 -ts_trajectory_type memory");
+  const ScopedOptions options(given + " -ts_type beuler -ts_max_steps 3 -ts_trajectory_type memory");
   Handle<TS, TSDestroy> ts;
   OwnedMat J;
   KSP ksp;
@@ -77,6 +77,7 @@ OwnedVec Gradient(const System &system, const std::string &given)
   OK(TSSetIFunction(ts, nullptr, Decay, system.K));
   OK(TSSetIJacobian(ts, J, J, DecayJacobian, system.K));
   OK(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_STEPOVER));
+  OK(TSSetTimeStep(ts, 0.1));
   OK(TSSetSaveTrajectory(ts));
   OK(TSSetFromOptions(ts));
   SNES snes;

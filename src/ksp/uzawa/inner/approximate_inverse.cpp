@@ -126,7 +126,17 @@ PetscErrorCode Configure(PC pc, Inverse inverse, bool singular)
 
 PetscErrorCode CreateInverse(PetscObject parent, Mat A, Inverse inverse, OwnedPC *pc)
 {
+  OwnedMat shifted;
+  OwnedVec shift;
+
   PetscFunctionBegin;
+  if (inverse == Inverse::Multigrid && !hasBoomerAMG) {
+    // GAMG factors its coarsest level, which must not be singular.
+    PetscCall(GetDiagonal(A, &shift));
+    PetscCall(VecScale(shift, PETSC_SQRT_MACHINE_EPSILON));
+    PetscCall(PlusDiagonal(A, shift, &shifted));
+    A = shifted;
+  }
   PetscCall(PCCreate(CommOf(A), pc->Out()));
   PetscCall(PetscObjectIncrementTabLevel(pc->Object(), parent, 1));
   PetscCall(PetscObjectSetOptions(pc->Object(), parent->options));

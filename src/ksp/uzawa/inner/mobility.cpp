@@ -13,6 +13,8 @@ namespace
 constexpr PetscReal localReach = 3;
 // A few local rows, as in corners, are not worth a sparse product.
 constexpr PetscReal leastLocalShare = 0.05;
+// A smaller overlap is not worth a smoother in place of Jacobi, and one near 1 would leave T1 nearly singular.
+constexpr PetscReal leastOverlap = 0.15, mostOverlap = 0.7;
 
 PetscScalar Magnitude(PetscScalar a)
 {
@@ -22,6 +24,11 @@ PetscScalar Magnitude(PetscScalar a)
 PetscScalar IsNonzero(PetscScalar a)
 {
   return a == PetscScalar(0) ? 0 : 1;
+}
+
+PetscScalar Weighted(PetscScalar a, PetscScalar weight, PetscScalar b)
+{
+  return PetscConj(a) * weight * b;
 }
 
 // u = inv(Q1) f, scaled to the least energy, so that the scale of Q1 does not matter. Zero if Q1 fails.
@@ -94,30 +101,62 @@ PetscErrorCode MeasureReach(Mat A, Vec d, Vec force, KSP Q1, OwnedVec &reach)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The factor by which A10 inv(A00) A01 exceeds the diagonal of A10 inv(D) A01 on noise, over the rows where
-// `inverseD` is not zero.
-PetscErrorCode MeasureSigma(const SparseBlocks &blocks, Mat coupling, KSP Q1, Vec inverseD, PetscReal *sigma)
+// z.(A10 inv(A00) A01 z) over z.(diag(L) z), with A00 confined to the rows where `inverseD` is not zero.
+PetscErrorCode MeasureQuotient(const SparseBlocks &blocks, KSP Q1, Vec inverseD, Vec L, Vec z, PetscReal *quotient)
 {
   const auto masked = [](PetscScalar a, PetscScalar mask) { return a * IsNonzero(mask); };
-  OwnedVec L, z, force, response, image;
+  OwnedVec force, response, image;
   PetscScalar measured;
   PetscReal expected;
 
   PetscFunctionBegin;
-  PetscCall(Times(coupling, inverseD, L));
-  PetscCall(VecDuplicate(L, z.Out()));
-  PetscCall(FillWithNoise(z));
-  PetscCall(Map(z, Equilibrated, z, L));
   PetscCall(Times(blocks.A01, z, force));
   PetscCall(Map(force, masked, force, inverseD));
   PetscCall(Respond(blocks.A00, Q1, force, response));
   PetscCall(Map(response, masked, response, inverseD));
   PetscCall(Times(blocks.A10, response, image));
   PetscCall(VecDot(image, z, &measured));
-  PetscCall(Sum(
-      &expected, [](PetscScalar zi, PetscScalar li) { return zi * li * PetscConj(zi); }, z, L));
-  *sigma = PetscRealPart(Quotient(measured, expected));
-  if (*sigma <= 0 || PetscIsInfOrNanReal(*sigma)) *sigma = 1;
+  PetscCall(Sum(&expected, Weighted, z, L, z));
+  *quotient = PetscRealPart(Quotient(measured, expected));
+  if (*quotient <= 0 || PetscIsInfOrNanReal(*quotient)) *quotient = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// L = diag(A10 diag(inverseD) A01), and noise z of equal weight in each of its rows.
+PetscErrorCode MakeNoise(Mat coupling, Vec inverseD, OwnedVec &L, OwnedVec &z)
+{
+  PetscFunctionBegin;
+  PetscCall(Times(coupling, inverseD, L));
+  PetscCall(VecDuplicate(L, z.Out()));
+  PetscCall(FillWithNoise(z));
+  PetscCall(Map(z, Equilibrated, z, L));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeasureSigma(const SparseBlocks &blocks, Mat coupling, KSP Q1, Vec inverseD, PetscReal *sigma)
+{
+  OwnedVec L, z;
+
+  PetscFunctionBegin;
+  PetscCall(MakeNoise(coupling, inverseD, L, z));
+  PetscCall(MeasureQuotient(blocks, Q1, inverseD, L, z, sigma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// |A10| diag(|weights|) |A01|, with each row scaled to the diagonal L.
+PetscErrorCode AssembleOverlaps(const SparseBlocks &blocks, Vec weights, Vec L, OwnedMat *overlaps)
+{
+  OwnedMat left, right;
+  OwnedVec magnitudes, scale;
+
+  PetscFunctionBegin;
+  PetscCall(Magnitudes(blocks.A10, &left));
+  PetscCall(Magnitudes(blocks.A01, &right));
+  PetscCall(Map(magnitudes, Magnitude, weights));
+  PetscCall(WeightedProduct(left, magnitudes, right, overlaps));
+  PetscCall(GetDiagonal(*overlaps, &scale));
+  PetscCall(Map(scale, Quotient, L, scale));
+  PetscCall(MatDiagonalScale(*overlaps, scale, nullptr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,6 +226,34 @@ PetscErrorCode Mobility::Measure(const SparseBlocks &blocks, Mat coupling, KSP Q
       rough, [&](PetscScalar r, PetscScalar di) { return isLocal(r) ? 0 : Quotient(1, di); }, reaches, d));
   PetscCall(MeasureSigma(blocks, coupling, Q1, rough, &sigma));
   PetscCall(VecScale(rough, sigma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Fits sigma ((1 - overlap) diag(L) + overlap N) to the quotients on noise and on noise that N has smoothed.
+PetscErrorCode Mobility::MeasureOverlap(const SparseBlocks &blocks, Mat coupling, KSP Q1)
+{
+  OwnedMat N;
+  OwnedVec L, z, image;
+  PetscReal excess[2], smoothQuotient; // of N's quotient over that of diag(L)
+
+  PetscFunctionBegin;
+  PetscCall(MakeNoise(coupling, rough, L, z));
+  PetscCall(AssembleOverlaps(blocks, rough, L, &N));
+  for (PetscReal &value : excess) {
+    PetscScalar withN;
+    PetscReal withL;
+    if (image) PetscCall(Map(z, Quotient, image, L));
+    PetscCall(Times(N, z, image));
+    PetscCall(VecDot(image, z, &withN));
+    PetscCall(Sum(&withL, Weighted, z, L, z));
+    value = PetscRealPart(Quotient(withN, withL)) - 1;
+  }
+  // L includes sigma, so the quotient on the noise is 1.
+  PetscCall(MeasureQuotient(blocks, Q1, rough, L, z, &smoothQuotient));
+  const PetscReal fitted = PetscRealPart(Quotient(smoothQuotient - 1, excess[1] - smoothQuotient * excess[0]));
+  if (!(fitted >= leastOverlap)) PetscFunctionReturn(PETSC_SUCCESS);
+  overlap = std::min(fitted, mostOverlap);
+  overlaps = std::move(N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

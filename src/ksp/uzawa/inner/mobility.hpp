@@ -15,6 +15,10 @@ struct Mobility {
   PetscReal reach = 1; // its geometric mean
   PetscReal localShare = 1;
   PetscReal sigma = 1;
+  // Continuous pressures overlap, and S is then like a mass matrix that is not diagonal. N = |A10| diag(rough) |A01|
+  // has such entries, and takes this share in place of its diagonal. Null if that is negligible.
+  OwnedMat overlaps;
+  PetscReal overlap = 0;
 
   // For an A00 that is known to be like a mass matrix.
   PetscErrorCode AssumeLocal(Mat A00);
@@ -22,6 +26,8 @@ struct Mobility {
   PetscErrorCode AssumeDiffusive(const SparseBlocks &blocks, Mat coupling, KSP Q1);
   // Two solves with Q1. `coupling` is the product of A10 and the transpose of A01, entry by entry.
   PetscErrorCode Measure(const SparseBlocks &blocks, Mat coupling, KSP Q1);
+  // One more, after Measure() has found rough rows.
+  PetscErrorCode MeasureOverlap(const SparseBlocks &blocks, Mat coupling, KSP Q1);
 };
 
 } // namespace momentum::uzawa

@@ -12,7 +12,7 @@ namespace
 {
 
 // T2 costs a multigrid cycle a step, and is kept if its inverse exceeds that of T1 by this factor on some vector.
-constexpr PetscReal worthwhileGain = 1.5;
+constexpr PetscReal worthwhileGain = 2;
 constexpr int powerSteps = 4;
 // That is decided again once a measurement has moved by this factor.
 constexpr PetscReal changeOfCharacter = 2;
@@ -223,11 +223,16 @@ PetscErrorCode SchurInverse::AssembleFirstTerm(KSP Q1, OwnedMat *T1)
     PetscCall(TimesTransposedEntries(blocks_.A10, blocks_.A01, &coupling));
     PetscInt constraints, primal;
     PetscCall(MatGetSize(coupling, &constraints, &primal));
-    const bool tryT2 = strong_ || anchoredShare_ > massTermShare || constraints < primal / cheapTrialRatio;
+    const bool cheap = constraints < primal / cheapTrialRatio,
+               tryT2 = cheap || strong_ || anchoredShare_ > massTermShare;
     PetscCall(tryT2 ? mobility_.Measure(blocks_, coupling, Q1) : mobility_.AssumeDiffusive(blocks_, coupling, Q1));
+    if (mobility_.rough && cheap) PetscCall(mobility_.MeasureOverlap(blocks_, coupling, Q1));
     if (mobility_.rough) PetscCall(Times(coupling, mobility_.rough, diagonal));
+    if (mobility_.overlaps) PetscCall(VecScale(diagonal, 1 - mobility_.overlap));
   }
   PetscCall(Assemble(mobility_.local, diagonal, T1));
+  if (mobility_.overlaps) PetscCall(MatAXPY(*T1, -mobility_.overlap, mobility_.overlaps, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(mobility_.overlaps.Reset());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -300,10 +305,10 @@ PetscErrorCode SchurInverse::Describe(PetscViewer viewer) const
                                      static_cast<double>(100 * (1 - anchoredShare_)),
                                      static_cast<double>(mobility_.sigma)));
   else
-    PetscCall(PetscViewerASCIIPrintf(viewer, "    A00 has a mean reach of %.3g and %.0f%% local rows; sigma %.3g\n",
-                                     static_cast<double>(mobility_.reach),
-                                     static_cast<double>(100 * mobility_.localShare),
-                                     static_cast<double>(mobility_.sigma)));
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "    A00 has a mean reach of %.3g and %.0f%% local rows; sigma %.3g, overlap %.2g\n",
+        static_cast<double>(mobility_.reach), static_cast<double>(100 * mobility_.localShare),
+        static_cast<double>(mobility_.sigma), static_cast<double>(mobility_.overlap)));
   PetscCall(first_.trial.Describe(viewer, "  T1"));
   if (second_.pc) PetscCall(second_.trial.Describe(viewer, "  T2"));
   if (decision_ && mobility_.rough && mobility_.smooth)
