@@ -47,8 +47,8 @@ TEST(Transpose, IsSolvedInAboutAsManyStepsAndLeavesNothingBehind)
     const PetscInt steps = system.Iterations();
     const OwnedVec forward = Copy(system.x);
     ExpectTransposeSolved(system, 3 * steps / 2 + 3);
-    system.ExpectSolved(steps + (Ranks() > 2));
-    EXPECT_LE(RelativeDistance(system.x, forward), Ranks() > 2 ? 1e-6 : 0);
+    system.ExpectSolved(steps + (Ranks() > 1));
+    EXPECT_LE(RelativeDistance(system.x, forward), Ranks() > 1 ? 1e-7 : 0); // MUMPS adds in any order
   }
 }
 
