@@ -3,6 +3,7 @@
 #define PETSCMOMENTUM_H
 
 #include <petscmomentum/ardm.h>
+#include <petscmomentum/engine.h>
 #include <petscmomentum/lagqn.h>
 #include <petscmomentum/nesterov.h>
 #include <petscmomentum/uzawa.h>

@@ -80,6 +80,18 @@ inline PetscErrorCode ResetDefaultTolerances([[maybe_unused]] SNES snes)
 #endif
 }
 
+// Whether PCSetPreSolve() was called; later versions have no such hook.
+template <class Preconditioner>
+auto HasUsersPreSolve(Preconditioner pc, int) -> decltype(pc->presolve != nullptr)
+{
+  return pc->presolve != nullptr;
+}
+
+inline bool HasUsersPreSolve(PC, long)
+{
+  return false;
+}
+
 struct LogHooks {
   PetscErrorCode (*begin)(PetscLogEvent, int, PetscObject, PetscObject, PetscObject, PetscObject) = nullptr;
   PetscErrorCode (*end)(PetscLogEvent, int, PetscObject, PetscObject, PetscObject, PetscObject) = nullptr;

@@ -4,6 +4,7 @@
 #include "petsc/compat.hpp"
 
 #include <petscksp.h>
+#include <string_view>
 #include <utility>
 
 namespace momentum
@@ -68,6 +69,12 @@ template <class T>
 MPI_Comm CommOf(T object)
 {
   return PetscObjectComm(AsObject(object));
+}
+
+template <class T>
+bool HasType(T object, std::string_view type)
+{
+  return AsObject(object)->type_name && type == AsObject(object)->type_name;
 }
 
 } // namespace momentum

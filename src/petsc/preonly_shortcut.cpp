@@ -7,16 +7,20 @@
 #include <limits>
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
-#include <string_view>
 
 namespace momentum
 {
 
 bool IsPreOnly(KSP ksp)
 {
-  const char *name = AsObject(ksp)->type_name;
-  const std::string_view type = name ? name : "";
-  return type == KSPPREONLY || type == "none";
+  return HasType(ksp, KSPPREONLY) || HasType(ksp, "none");
+}
+
+bool TransformsSystem(KSP ksp, SNES owner)
+{
+  const auto isForeign = [owner](auto hook, void *context) { return hook && (!owner || context != owner); };
+  return ksp->dscale || isForeign(ksp->presolve, ksp->prectx) || isForeign(ksp->postsolve, ksp->postctx) ||
+         ksp->pc->ops->presolve || ksp->pc->ops->postsolve || compat::HasUsersPreSolve(ksp->pc, 0);
 }
 
 PetscErrorCode PreOnlyShortcut::Review(KSP ksp, SNES owner)
@@ -25,7 +29,8 @@ PetscErrorCode PreOnlyShortcut::Review(KSP ksp, SNES owner)
 
   PetscFunctionBegin;
   PetscCall(HasAnyOption(AsObject(ksp), {"ksp_view", "ksp_view_", "ksp_converged_"}, &watched));
-  allowed_ = !watched;
+  reviewed_ = true;
+  watched_ |= watched;
   owner_ = owner;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -36,12 +41,11 @@ PetscErrorCode PreOnlyShortcut::Applies(KSP ksp, bool *applies) const
 
   PetscFunctionBegin;
   *applies = false;
-  if (!allowed_ || !IsPreOnly(ksp) || ksp->setupstage != KSP_SETUP_NEWRHS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!reviewed_ || watched_ || !IsPreOnly(ksp) || ksp->setupstage != KSP_SETUP_NEWRHS)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetTransposeNullSpace(ksp->pc->pmat, &leftNullSpace));
-  const auto isForeign = [this](auto hook, void *context) { return hook && (!owner_ || context != owner_); };
-  const bool hooked = ksp->numbermonitors > 0 || ksp->numberreasonviews > 0 || isForeign(ksp->presolve, ksp->prectx) ||
-                      isForeign(ksp->postsolve, ksp->postctx) || ksp->pc->ops->presolve || ksp->pc->ops->postsolve;
-  *applies = !hooked && !leftNullSpace && !ksp->dscale && !ksp->errorifnotconverged;
+  const bool monitored = ksp->numbermonitors > 0 || ksp->numberreasonviews > 0;
+  *applies = !monitored && !TransformsSystem(ksp, owner_) && !leftNullSpace && !ksp->errorifnotconverged;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,6 +59,8 @@ PetscErrorCode PreOnlyShortcut::Solve(KSP ksp, Vec b, Vec x) const
     PetscCall(KSPSolve(ksp, b, x));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  // A transposed solve leaves this set, and KSPSolve() clears it too.
+  ksp->transpose_solve = PETSC_FALSE;
   PetscCall(KSPSetUpOnBlocks(ksp));
   PetscCall(PetscLogEventBegin(KSP_Solve, ksp, b, x, nullptr));
   PetscCall(KSP_PCApply(ksp, b, x));

@@ -7,6 +7,8 @@ namespace momentum
 
 // Whether the KSP applies its PC once and does nothing else.
 bool IsPreOnly(KSP ksp);
+// Whether it scales the system, or a hook of it or its PC may change that. Those of an `owner` only choose a tolerance.
+bool TransformsSystem(KSP ksp, SNES owner);
 
 // KSPSolve() without the reduction that KSPPREONLY makes from PETSc 3.20 on, to share the news of a failure. Where
 // nothing would notice the difference the PC is applied directly, and a failure shows on the ranks that saw it: in the
@@ -14,15 +16,14 @@ bool IsPreOnly(KSP ksp);
 class PreOnlyShortcut
 {
 public:
-  // Allows the shortcut unless an option asks the KSP for a report. The hooks of a SNES that owns the KSP do not
-  // count: they only choose a tolerance.
+  // Allows the shortcut unless an option asks the KSP for a report, or has done so before.
   PetscErrorCode Review(KSP ksp, SNES owner = nullptr);
   PetscErrorCode Solve(KSP ksp, Vec b, Vec x) const;
 
 private:
   PetscErrorCode Applies(KSP ksp, bool *applies) const;
 
-  bool allowed_ = false;
+  bool reviewed_ = false, watched_ = false;
   SNES owner_ = nullptr;
 };
 

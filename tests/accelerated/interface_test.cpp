@@ -99,7 +99,7 @@ TEST(Interface, MonitorShowsStepsRestartsAndJacobians)
       EXPECT_EQ(Got(ardm ? SNESARDMGetMonitor : SNESNesterovGetMonitor, solver.snes), viewer);
       EXPECT_GT(solver.Solve(), 0);
     });
-    EXPECT_TRUE(Mentions(lines, {"new Jacobian: initial guess", "largest eigenvalue", "step with alpha", "restart: "}));
+    EXPECT_TRUE(Mentions(lines, {"new Jacobian: none to reuse", "largest eigenvalue", "step with alpha", "restart: "}));
   }
 }
 

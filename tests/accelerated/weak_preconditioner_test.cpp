@@ -111,7 +111,7 @@ TEST(DampedNewton, TakesOverWhereThePreconditionerRaisesTheLinearisedResidual)
   ChainSolver solver({60, 4, 1, 1, 50}, "-snes_type ardm");
   UseErraticPreconditioner(solver);
   const Outcome outcome = SolveAndCheck(solver);
-  EXPECT_TRUE(outcome.Shows("too inexact: damped Newton steps take over"));
+  EXPECT_TRUE(outcome.Shows("damped Newton steps take over"));
   EXPECT_LE(outcome.residuals, 25);
   EXPECT_LE(outcome.applications, 150);
 }

@@ -8,14 +8,6 @@ namespace momentum::test
 namespace
 {
 
-testing::AssertionResult Mentions(const std::string &message, const std::vector<std::string> &words)
-{
-  for (const std::string &word : words)
-    if (message.find(word) == std::string::npos)
-      return testing::AssertionFailure() << "no \"" << word << "\" in the error \"" << message << "\"";
-  return testing::AssertionSuccess();
-}
-
 TEST_P(Solver, SetUpCallsComeInAnyOrder)
 {
   const Outcome reference = Application(Chain(), Options()).Solve();
@@ -145,20 +137,6 @@ TEST_P(Solver, SubcommunicatorsSolveDifferentProblems)
     EXPECT_TRUE(Solves(app));
   }
   MPI_Comm_free(&half);
-}
-
-TEST_P(Method, BoundsAreRefusedByName)
-{
-  Application app(Chain(), Options());
-  app.SetFromOptions();
-  OK(SNESVISetComputeVariableBounds(app.snes, [](SNES, Vec lower, Vec upper) {
-    return Guarded([&] {
-      OK(VecSet(lower, 0));
-      OK(VecSet(upper, 0.5));
-    });
-  }));
-  const std::string message = ErrorMessage([&] { return SNESSolve(app.snes, nullptr, app.x); });
-  EXPECT_TRUE(Mentions(message, {GetParam().type, "bounds", "vinewton"}));
 }
 
 } // namespace

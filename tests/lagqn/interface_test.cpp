@@ -16,17 +16,23 @@ struct Solver : System {
     return ksp;
   }
 
-  // The KSP's type and relative tolerance after a solve.
+  // The KSP's type and relative tolerance during the first linear solve.
   std::string LinearSolver()
   {
-    KSPType type;
-    PetscReal tolerance;
+    std::string seen;
+    const auto look = [](KSP ksp, PetscInt, PetscReal, void *context) {
+      KSPType type;
+      PetscReal tolerance;
+      OK(KSPGetType(ksp, &type));
+      OK(KSPGetTolerances(ksp, &tolerance, nullptr, nullptr, nullptr));
+      std::ostringstream text;
+      text << type << " " << tolerance;
+      if (auto &first = *static_cast<std::string *>(context); first.empty()) first = text.str();
+      return PetscErrorCode(PETSC_SUCCESS);
+    };
+    OK(KSPMonitorSet(Ksp(), look, &seen, nullptr));
     EXPECT_TRUE(Solve().Solved());
-    OK(KSPGetType(Ksp(), &type));
-    OK(KSPGetTolerances(Ksp(), &tolerance, nullptr, nullptr, nullptr));
-    std::ostringstream text;
-    text << type << " " << tolerance;
-    return text.str();
+    return seen;
   }
 };
 
@@ -156,7 +162,7 @@ TEST(Monitor, ShowsEachStepAndWhyEachJacobianIsAssembled)
     solver.Solve();
     OK(SNESLagQNSetMonitor(solver.snes, nullptr));
   });
-  ExpectWords(text, {"new Jacobian (none to reuse)", "new Jacobian (lag reached)", "Jacobian age 1, 1 pairs"});
+  ExpectWords(text, {"new Jacobian: none to reuse", "new Jacobian: lag reached", "Jacobian age 1, 1 pairs"});
   EXPECT_EQ(static_cast<size_t>(std::count(text.begin(), text.end(), '\n')),
             solver.iterates.size() - 1 + solver.assembledAt.size());
 }

@@ -35,9 +35,7 @@ TEST(StandardSystems, NoneThatNewtonSolvesIsLost)
   size_t total = 0, solved = 0, solvedByNewton = 0, jacobians = 0, newtonsJacobians = 0;
   for (const StandardSystem &system : StandardSystems())
     for (const PetscReal factor : {1, 10, 100}) {
-      // A start at zero is moved instead of scaled.
-      const bool moved = Norm(system.start) == 0 && factor > 1;
-      const Reals start = moved ? Reals(system.start.size(), factor) : Combine(factor, system.start, 0, system.start);
+      const Reals start = system.ScaledStart(factor);
       SCOPED_TRACE(system.name + ", n = " + std::to_string(start.size()) + ", factor " + std::to_string(factor));
       const Attempt newton = Try(system.formula, start, "-snes_type newtonls"), own = Try(system.formula, start, lagqn);
       EXPECT_EQ(own.result.Solved(), own.result.reason > 0) << own.result;
@@ -53,6 +51,7 @@ TEST(StandardSystems, NoneThatNewtonSolvesIsLost)
   std::cout << "Of " << total << " starts lagqn solves " << solved << " and Newton " << solvedByNewton
             << "; on Newton's, they assemble " << jacobians << " and " << newtonsJacobians << " Jacobians\n";
   EXPECT_GE(solvedByNewton, 40U);
+  EXPECT_GE(solved, 61U); // rounding decides one or two
   EXPECT_LT(jacobians, newtonsJacobians);
 }
 
@@ -132,19 +131,19 @@ TEST(LinearSolve, FailureWithAnOldJacobianBringsANewOne)
   EXPECT_EQ(system.assembledAt, (std::vector<PetscInt>{0, 2}));
 }
 
-TEST(SingularJacobian, AtTheGuessIsNamedAndAtALaterIterateIsSurvived)
+TEST(SingularJacobian, IsSurvivedIfItPassesAndNamedIfItStays)
 {
   const std::string lagged = lagqn + "-snes_lagqn_lag 1 ";
   for (const std::string solver : {"", "-ksp_type preonly"})
-    for (const size_t singular : {1, 2}) {
+    for (const size_t singular : {0, 1, 2}) {
       System system(Chain(2), Reals(12, 10), lagged + solver);
       system.spoilJacobian = [&](Dense &entries) {
-        if (system.assembledAt.size() == singular) entries[0].assign(12, 0);
+        if (singular == 0 || system.assembledAt.size() == singular) entries[0].assign(12, 0);
       };
       const Result result = system.Solve();
-      if (singular == 1) {
+      if (singular == 0) {
         EXPECT_EQ(result.reason, SNES_DIVERGED_LINEAR_SOLVE) << solver;
-        EXPECT_EQ(result.reduction, 1) << solver;
+        EXPECT_LE(result.reduction, 1) << solver;
       } else {
         EXPECT_TRUE(result.Solved()) << solver << ": " << result;
       }

@@ -1,7 +1,7 @@
 // SNESARDM as PETSc sees it: options, view and the public functions.
 #include "snes/ardm/classic.hpp"
 #include "snes/ardm/register.hpp"
-#include "snes/ardm/subspace.hpp"
+#include "snes/ardm/safeguarded.hpp"
 #include "snes/common/snes_plumbing.hpp"
 
 namespace momentum::ardm
@@ -16,13 +16,15 @@ constexpr EnumOption<SNESARDMExtrapolationType, 2> extrapolationOption{"-snes_ar
 constexpr EnumOption<SNESARDMMomentumType, 2> momentumOption{
     "-snes_ardm_momentum", "Rule for beta in classic extrapolation", "SNESARDMSetMomentum", {"residual", "schedule"}};
 constexpr PetscInt largestDepth = 200;
+constexpr PetscReal windowRestart = 3; // steps that it takes to fill the window usefully again
 
 struct Solver {
   static constexpr const char *typeName = SNESARDM;
-  static constexpr SolverDefaults::Values defaults = AcceleratedMethod::defaults;
+  static constexpr Limits limits = AcceleratedMethod::limits;
 
   explicit Solver(SNES snes) : method(snes) {}
 
+  Engine &GetEngine() { return method.engine; }
   PetscErrorCode SetUp() { return method.SetUp(); }
   PetscErrorCode Reset()
   {
@@ -31,6 +33,17 @@ struct Solver {
   }
 
   bool IsClassic() const { return parameters.Extrapolation() == SNES_ARDM_EXTRAPOLATION_CLASSIC; }
+
+  Plan MakePlan() const
+  {
+    Plan plan = method.PublishedPlan();
+    if (IsClassic()) return plan;
+    plan.restartSteps = windowRestart;
+    plan.predicts = true;
+    plan.keepsJacobian = plan.adaptive;
+    plan.rescues = plan.adaptive && parameters.restart && method.alpha.IsAutomatic();
+    return plan;
+  }
 
   PetscErrorCode CheckParametersAgree() const
   {
@@ -56,9 +69,14 @@ struct Solver {
   {
     PetscFunctionBegin;
     PetscCall(CheckParametersAgree());
-    PetscCall(method.Solve([this] {
-      return IsClassic() ? IterateClassic(method, parameters) : IterateSubspace(method, parameters, work);
-    }));
+    PetscCall(method.Prepare());
+    if (IsClassic()) {
+      Classic classic(method, parameters);
+      PetscCall(method.engine.Solve(MakePlan(), classic));
+    } else {
+      Safeguarded subspace(method, parameters, work);
+      PetscCall(method.engine.Solve(MakePlan(), subspace));
+    }
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -162,7 +180,7 @@ struct Solver {
         PetscCall(PetscViewerASCIIPrintf(viewer, "  gamma: %g\n", static_cast<double>(parameters.Gamma())));
     }
     PetscCall(PetscViewerASCIIPrintf(viewer, "  restart: %s\n", parameters.restart ? "true" : "false"));
-    PetscCall(method.View(viewer));
+    PetscCall(method.View(viewer, MakePlan()));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -262,15 +280,15 @@ PetscErrorCode SNESARDMSetRefresh(SNES snes, SNESMomentumRefreshType policy)
 
 PetscErrorCode SNESARDMGetRefresh(SNES snes, SNESMomentumRefreshType *policy)
 {
-  return Plumbing::Get(snes, policy, [](const Solver &solver) { return solver.method.M.policy; });
+  return Plumbing::Get(snes, policy, [](const Solver &solver) { return solver.method.refresh; });
 }
 
 PetscErrorCode SNESARDMSetMonitor(SNES snes, PetscViewer viewer)
 {
-  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.monitor.SetViewer(viewer); });
+  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.engine.monitor.SetViewer(viewer); });
 }
 
 PetscErrorCode SNESARDMGetMonitor(SNES snes, PetscViewer *viewer)
 {
-  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.monitor.Viewer(); });
+  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.engine.monitor.Viewer(); });
 }

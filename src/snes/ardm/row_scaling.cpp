@@ -48,7 +48,7 @@ PetscErrorCode ProbeJacobian(Iteration &it, Vec diagonal, Vec rowSquares)
     PetscCall(ForEachRow(it.X(), it.SavedX(), [&](PetscInt i, PetscScalar &x, PetscScalar &saved) {
       x = moves(i) ? saved + h * direction(i) : saved;
     }));
-    PetscCall(it.Evaluate());
+    PetscCall(it.Probe());
     it.Pass().Combine(it.F(), {{1, it.F()}, {-1, it.SavedF()}});
     PetscCall(it.Pass().Run());
     PetscCall(ForEachRow(it.F(), diagonal, [&](PetscInt i, PetscScalar &change, PetscScalar &entry) {

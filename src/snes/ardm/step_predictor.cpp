@@ -37,30 +37,29 @@ void StepPredictor::Shorten()
   lipschitz_ = PetscMax(lipschitz_, shortestStep / PetscAbsReal(alpha_));
 }
 
-bool StepPredictor::Update(History &history, const History::Coefficients &best)
+bool StepPredictor::Update(SecantWindow &window, const SecantWindow::Coefficients &best)
 {
-  const auto norm = [&](const History::Coefficients &c) { return PetscSqrtReal(PetscMax(history.Dot(c, c), 0)); };
   const size_t length = best.size();
 
   // The step started from the previous minimiser, and made this change to its residual.
-  history.Minimize(1, &previous_);
+  window.Minimize(1, &previous_);
   change_.assign(length, 0);
   for (size_t i = 1; i < length; ++i) change_[i] = -previous_[i];
-  const PetscReal previousNorm = norm(previous_);
-  mispredictions_ = history.ZNorm() > mispredictionRatio * previousNorm ? mispredictions_ + 1 : 0;
+  const PetscReal previousNorm = window.Norm(previous_);
+  mispredictions_ = window.ZNorm() > mispredictionRatio * previousNorm ? mispredictions_ + 1 : 0;
   if (mispredictions_ >= 2) return false;
 
   // The part of that change which the momentum term could have undone.
   PetscReal overlap = 0;
-  if (history.Size() > 1) {
-    history.Minimize(2, &earlierChange_);
+  if (window.Size() > 1) {
+    window.Minimize(2, &earlierChange_);
     for (size_t i = 0; i < length; ++i) earlierChange_[i] = previous_[i] - earlierChange_[i];
-    const PetscReal square = history.Dot(earlierChange_, earlierChange_);
-    if (square > 0) overlap = history.Dot(change_, earlierChange_) / square;
+    const PetscReal square = window.Dot(earlierChange_, earlierChange_);
+    if (square > 0) overlap = window.Dot(change_, earlierChange_) / square;
     for (size_t i = 0; i < length; ++i) change_[i] -= beta_ * earlierChange_[i];
   }
   if (mispredictions_ == 0 && previousNorm > 0)
-    lipschitz_ = PetscMax(0.9 * lipschitz_, norm(change_) / PetscAbsReal(alpha_ * previousNorm));
+    lipschitz_ = PetscMax(0.9 * lipschitz_, window.Norm(change_) / PetscAbsReal(alpha_ * previousNorm));
 
   // The minimiser takes t times the step. Going half way to the values that it implies damps their oscillation.
   const PetscReal t = 1 + best[1];

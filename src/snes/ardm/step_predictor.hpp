@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/ardm/history.hpp"
+#include "snes/common/secant_window.hpp"
 
 namespace momentum::ardm
 {
@@ -21,14 +21,14 @@ public:
   void FixAlpha() { fixed_ = true; }
   void DropMomentum();
   void Shorten();
-  // After a step, with `best` from history.Minimize(0). False if the window has stopped predicting the residual.
-  bool Update(History &history, const History::Coefficients &best);
+  // After a step, with `best` from window.Minimize(0). False if the window has stopped predicting the residual.
+  bool Update(SecantWindow &window, const SecantWindow::Coefficients &best);
 
 private:
   PetscReal alpha_ = 1, beta_ = 0, lipschitz_ = 1;
   bool fixed_ = false;
   int mispredictions_ = 0, reversals_ = 0;
-  History::Coefficients previous_, change_, earlierChange_;
+  SecantWindow::Coefficients previous_, change_, earlierChange_;
 };
 
 } // namespace momentum::ardm

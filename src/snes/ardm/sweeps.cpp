@@ -19,7 +19,7 @@ constexpr double margin = 1.1;
 constexpr double weakSpread = 5;
 
 // Of x^n + c[1] x^(n-1) + ... + c[n], by Weierstrass's iteration: PETSc's LAPACK need not be visible to a plugin.
-std::vector<Complex> Roots(const History::Coefficients &c)
+std::vector<Complex> Roots(const SecantWindow::Coefficients &c)
 {
   constexpr int rounds = 50;
   std::vector<Complex> roots(c.size() - 1, 1);
@@ -37,29 +37,29 @@ std::vector<Complex> Roots(const History::Coefficients &c)
 
 // Of P^-1 A; none if P failed. The window's least-squares problem for the powers of I - P^-1 A on a noisy vector is
 // that of Arnoldi's method, and needs only one reduction.
-PetscErrorCode FindRitzValues(AcceleratedMethod &method, History &history, Vec z, std::vector<Complex> *values)
+PetscErrorCode FindRitzValues(AcceleratedMethod &method, SecantWindow &window, Vec z, std::vector<Complex> *values)
 {
   FusedPass &pass = method.it.Pass();
   std::array<PetscReal, ritzCount> failures{};
-  History::Coefficients c;
+  SecantWindow::Coefficients c;
 
   PetscFunctionBegin;
   PetscCall(pass.Run());
   PetscCall(FillWithNoise(z));
-  history.Clear();
+  window.Clear();
   for (PetscReal &failed : failures) {
-    PetscCall(history.Push(pass, z));
-    PetscCall(MatMult(method.it.Snes()->jacobian_pre, z, method.work));
-    pass.Copy(z, history.Q(0));
+    PetscCall(window.Push(z));
+    PetscCall(method.engine.jacobian.MultiplyPreconditioning(z, method.work));
+    pass.Copy(z, window.Q(0));
     PetscCall(method.M.ApplyInto(method.work, z));
     pass.Sanitize(z, &failed);
-    pass.Combine(z, {{-1, z}, {1, history.Q(0)}});
-    history.QueueProducts(pass, z);
+    pass.Combine(z, {{-1, z}, {1, window.Q(0)}});
+    window.QueueProducts(pass, z);
     PetscCall(pass.Run());
   }
   PetscCall(pass.Reduce());
-  history.Minimize(0, &c);
-  history.Clear();
+  window.Minimize(0, &c);
+  window.Clear();
   if (*std::max_element(failures.begin(), failures.end()) == 0) *values = Roots(c);
   for (Complex &value : *values) value = 1.0 - value;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,33 +81,35 @@ bool IsDamped(Complex eigenvalue, int count, double top)
 
 } // namespace
 
-PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const History &history, int count)
+PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const SecantWindow &window, int count)
 {
   SNES snes = method.it.Snes();
   PC pc;
-  PetscBool oneLevel, shell;
+  PetscBool oneLevel;
+  bool hasEntries = false;
 
   PetscFunctionBegin;
   count_ = count;
   state_ = State::Ended;
-  const bool wanted = count > 1 && method.alpha.IsAutomatic() && history.Depth() >= ritzCount;
+  const bool wanted = count > 1 && method.alpha.IsAutomatic() && window.Depth() >= ritzCount;
   if (!wanted || method.M.GetKind() != Preconditioner::Kind::Linear) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &oneLevel, PCILU, PCICC, PCBJACOBI, PCASM, PCJACOBI, PCPBJACOBI,
                                       PCSOR, ""));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(snes->jacobian_pre), &shell, MATSHELL, MATMFFD, ""));
-  if (IsPreOnly(snes->ksp) && oneLevel && !shell) state_ = State::Waiting;
+  PetscCall(HasEntries(snes->jacobian_pre, &hasEntries));
+  if (method.engine.jacobian.ksp.AppliesOnce(BorrowedKSP::Method::Apply) && oneLevel && hasEntries)
+    state_ = State::Waiting;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Sweeps::Update(AcceleratedMethod &method, History &history, OwnedVec &z)
+PetscErrorCode Sweeps::Update(AcceleratedMethod &method, SecantWindow &window, OwnedVec &z)
 {
   std::vector<Complex> eigenvalues;
 
   PetscFunctionBegin;
   if (state_ != State::Outdated) PetscFunctionReturn(PETSC_SUCCESS);
   for (OwnedVec *work : {&z, &method.work}) PetscCall(EnsureLike(method.it.X(), *work));
-  PetscCall(FindRitzValues(method, history, z, &eigenvalues));
+  PetscCall(FindRitzValues(method, window, z, &eigenvalues));
   double smallest = 1, largest = 0;
   for (const Complex eigenvalue : eigenvalues) {
     smallest = std::min(smallest, std::abs(eigenvalue));
@@ -117,7 +119,8 @@ PetscErrorCode Sweeps::Update(AcceleratedMethod &method, History &history, Owned
   const auto isDamped = [&](Complex eigenvalue) { return IsDamped(eigenvalue, count_, top); };
   if (!(largest > weakSpread * smallest) || !std::all_of(eigenvalues.begin(), eigenvalues.end(), isDamped)) {
     state_ = State::Unsuited;
-    PetscCall(method.monitor.Print(method.Object(), "one sweep: more would not suit the preconditioner's spectrum"));
+    PetscCall(
+        method.engine.monitor.Print(method.Object(), "one sweep: more would not suit the preconditioner's spectrum"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -129,8 +132,8 @@ PetscErrorCode Sweeps::Update(AcceleratedMethod &method, History &history, Owned
     coefficients_[0] += weight;
   }
   state_ = State::Fitted;
-  PetscCall(
-      method.monitor.Print(method.Object(), "%d sweeps of the preconditioner, for eigenvalues up to %g", count_, top));
+  PetscCall(method.engine.monitor.Print(method.Object(), "%d sweeps of the preconditioner, for eigenvalues up to %g",
+                                        count_, top));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +145,7 @@ PetscErrorCode Sweeps::Apply(AcceleratedMethod &method, Vec f, Vec z) const
   PetscFunctionBegin;
   PetscCall(method.M.ApplyInto(f, z));
   for (int power = Count() - 2; power >= 0; --power) {
-    PetscCall(MatMult(method.it.Snes()->jacobian_pre, z, r));
+    PetscCall(method.engine.jacobian.MultiplyPreconditioning(z, r));
     method.it.Pass().Combine(r, {{power == count_ - 2 ? coefficients_[power + 1] : 1, r}, {coefficients_[power], f}});
     PetscCall(method.M.ApplyInto(r, z));
   }

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "snes/ardm/history.hpp"
 #include "snes/common/accelerated_method.hpp"
+#include "snes/common/secant_window.hpp"
 
 #include <array>
 
@@ -21,7 +21,7 @@ public:
 
   // A solve starts with one sweep. It may go on to `count` if P costs about as much as a product with A, as ILU does
   // and multigrid does not.
-  PetscErrorCode Start(AcceleratedMethod &method, const History &history, int count);
+  PetscErrorCode Start(AcceleratedMethod &method, const SecantWindow &window, int count);
   bool CanBegin() const { return state_ == State::Waiting; }
   // After these three, M has changed.
   void Begin() { state_ = State::Outdated; }
@@ -30,7 +30,7 @@ public:
 
   // If need be, fits p to an estimate of the spectrum of P^-1 A, or stays at one sweep if none suits it. That takes one
   // reduction, and overwrites the window and z.
-  PetscErrorCode Update(AcceleratedMethod &method, History &history, OwnedVec &z);
+  PetscErrorCode Update(AcceleratedMethod &method, SecantWindow &window, OwnedVec &z);
   // Applications of P in one of M.
   int Count() const { return state_ == State::Fitted ? count_ : 1; }
   PetscErrorCode Apply(AcceleratedMethod &method, Vec f, Vec z) const;

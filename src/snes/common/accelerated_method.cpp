@@ -1,11 +1,14 @@
 #include "snes/common/accelerated_method.hpp"
 
+#include "petsc/citations.hpp"
+
 namespace momentum
 {
 namespace
 {
 
 constexpr PetscInt patience = 1000;
+constexpr PetscReal momentumRestart = 20; // steps: alpha is estimated anew, and the momentum suits the old M
 
 EnumOption<SNESMomentumRefreshType, 3> RefreshOption(const char *option, const char *setter)
 {
@@ -27,7 +30,7 @@ PetscErrorCode AcceleratedMethod::SetUp()
 PetscErrorCode AcceleratedMethod::Reset()
 {
   PetscFunctionBegin;
-  it.Reset();
+  PetscCall(engine.Reset());
   PetscCall(M.Reset());
   PetscCall(work.Reset());
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -50,8 +53,8 @@ PetscErrorCode AcceleratedMethod::SetFromOptions(compat::OptionItems PetscOption
                Object()->type_name, names.alpha);
   }
   if (given) PetscCall(SetAlpha(value));
-  PetscCall(RefreshOption(names.refresh, names.setRefresh).Read(PetscOptionsObject, &M.policy, &given));
-  PetscCall(monitor.SetFromOptions(Object(), PetscOptionsObject, names.monitor, names.setMonitor));
+  PetscCall(RefreshOption(names.refresh, names.setRefresh).Read(PetscOptionsObject, &refresh, &given));
+  PetscCall(engine.monitor.SetFromOptions(Object(), PetscOptionsObject, names.monitor, names.setMonitor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +73,7 @@ PetscErrorCode AcceleratedMethod::SetRefresh(SNESMomentumRefreshType policy)
 {
   PetscFunctionBegin;
   PetscCall(RefreshOption("", "The refresh setter").Check(Object(), policy));
-  M.policy = policy;
+  refresh = policy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,45 +86,57 @@ PetscErrorCode AcceleratedMethod::CheckGamma(PetscReal gamma) const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AcceleratedMethod::View(PetscViewer viewer) const
+PetscErrorCode AcceleratedMethod::View(PetscViewer viewer, const Plan &plan) const
 {
   PetscFunctionBegin;
   if (alpha.IsAutomatic()) PetscCall(PetscViewerASCIIPrintf(viewer, "  alpha: automatic\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  alpha: %g\n", static_cast<double>(alpha.given)));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: %s\n", RefreshOption("", "").Name(M.policy)));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: %s\n", RefreshOption("", "").Name(refresh)));
   if (it.Snes()->setupcalled) {
     const char *const kinds[] = {"none (Jacobian-free)", "the KSP, on a lagged Jacobian", "the nonlinear one"};
     PetscCall(PetscViewerASCIIPrintf(viewer, "  preconditioner: %s\n", kinds[static_cast<int>(M.GetKind())]));
   }
   if (lastAlpha != 0)
-    PetscCall(PetscViewerASCIIPrintf(
-        viewer, "  last solve: alpha %g, %" PetscInt_FMT " restarts, %" PetscInt_FMT " Jacobians\n",
-        static_cast<double>(lastAlpha), restarts, M.Assemblies()));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: alpha %g, %" PetscInt_FMT " restarts\n",
+                                     static_cast<double>(lastAlpha), restarts));
+  PetscCall(engine.View(viewer, plan, BorrowedKSP::stockTolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AcceleratedMethod::BeginStep(bool *changed)
+PetscErrorCode AcceleratedMethod::Prepare()
 {
-  bool refreshed = false;
+  const SNES snes = it.Snes();
 
   PetscFunctionBegin;
-  PetscCall(it.BeginStep(changed));
-  if (it.Running()) PetscCall(M.FollowUserLag(&refreshed));
-  if (it.Running()) PetscCall(M.RefreshIfSlow(&refreshed));
-  if (refreshed) alpha.Invalidate();
-  *changed |= refreshed;
+  PetscCheck(!snes->linesearch || !HasType(snes->linesearch, SNESLINESEARCHSHELL), CommOf(snes), PETSC_ERR_SUP,
+             "SNES type %s has no line search, and would pass by the application's own (as in Tao's pdipm); use "
+             "-snes_type lagqn or newtonls",
+             Object()->type_name);
+  PetscCall(Cite(Paper::AcceleratedResidual));
+  PetscCall(M.SetUp());
+  stagnation = Stagnation();
+  restarts = 0;
+  lastAlpha = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Plan AcceleratedMethod::PublishedPlan() const
+{
+  Plan plan;
+  plan.usesJacobian = M.GetKind() == Preconditioner::Kind::Linear;
+  plan.adaptive = plan.usesJacobian && refresh == SNES_MOMENTUM_REFRESH_ADAPTIVE;
+  plan.restartSteps = momentumRestart;
+  return plan;
 }
 
 PetscErrorCode AcceleratedMethod::Accept(const Iteration::Norms &norms, PetscReal stepAlpha, PetscReal stepBeta)
 {
   PetscFunctionBegin;
-  PetscCall(monitor.Print(Object(), "step with alpha %g, beta %g", static_cast<double>(stepAlpha),
-                          static_cast<double>(stepBeta)));
+  PetscCall(engine.monitor.Print(Object(), "step with alpha %g, beta %g", static_cast<double>(stepAlpha),
+                                 static_cast<double>(stepBeta)));
   lastAlpha = stepAlpha;
-  M.NoteStep(norms.y);
   alpha.NoteStep(norms.y);
-  PetscCall(it.Accept(norms));
+  PetscCall(engine.Accept(norms));
   stagnation.Note(it.BestNorm());
   // A given alpha may be slow on purpose.
   if (it.Running() && alpha.IsAutomatic() && stagnation.HasStalled(patience))
@@ -129,18 +144,27 @@ PetscErrorCode AcceleratedMethod::Accept(const Iteration::Norms &norms, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+bool AcceleratedMethod::Refresh(const char *cause)
+{
+  return refresh != SNES_MOMENTUM_REFRESH_NEVER && !engine.jacobian.UserSetsLag() && engine.Refresh(cause);
+}
+
+PetscErrorCode AcceleratedMethod::NoteRestart(const char *why, bool suspect, bool *refreshes)
+{
+  ++restarts;
+  *refreshes = (suspect || refresh == SNES_MOMENTUM_REFRESH_RESTART) && Refresh("restart");
+  return engine.monitor.Print(Object(), "restart: %s", why);
+}
+
 PetscErrorCode AcceleratedMethod::RecoverFromFailedPreconditioner()
 {
-  bool refreshed = false;
+  const char *cause = "the preconditioner failed";
+  const bool linear = M.GetKind() == Preconditioner::Kind::Linear;
 
   PetscFunctionBegin;
   PetscCall(it.Restore());
-  PetscCall(M.Refresh("the preconditioner failed", &refreshed));
-  if (refreshed) alpha.Invalidate();
-  if (refreshed || !it.Running()) PetscFunctionReturn(PETSC_SUCCESS);
-  const bool linear = M.GetKind() == Preconditioner::Kind::Linear;
-  if (linear) ++it.Snes()->numLinearSolveFailures;
-  PetscCall(it.GiveUp(linear ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_INNER));
+  if (!Refresh(cause))
+    PetscCall(engine.rescue.Escalate(cause, linear ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_INNER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,12 @@
 
 namespace momentum
 {
+namespace
+{
+
+constexpr PetscReal largestRise = 1e4; // of the residual norm above the best one
+
+} // namespace
 
 void Iteration::Reset()
 {
@@ -13,9 +19,11 @@ void Iteration::Reset()
 PetscErrorCode Iteration::Start()
 {
   PetscFunctionBegin;
-  PetscCheck(!snes_->xl && !snes_->xu && !snes_->ops->computevariablebounds, CommOf(snes_), PETSC_ERR_SUP,
-             "SNES type %s does not support bounds on the variables; use -snes_type vinewtonrsls or vinewtonssls",
-             AsObject(snes_)->type_name);
+  PetscCall(bounds::Prepare(snes_, &bounded_));
+  if (bounded_) {
+    for (OwnedVec *work : {&reducedF_, &savedWholeF_}) PetscCall(EnsureLike(X(), *work));
+    PetscCall(bounds::Project(snes_, X()));
+  }
   for (OwnedVec *work : {&savedX_, &savedF_, &bestX_}) PetscCall(EnsureLike(X(), *work));
   pass_.Discard();
   floor_.Forget();
@@ -24,14 +32,14 @@ PetscErrorCode Iteration::Start()
   reportedLinearIterations_ = snes_->linear_its;
   snes_->reason = SNES_CONVERGED_ITERATING;
   snes_->iter = snes_->numFailures = snes_->numLinearSolveFailures = 0;
-  snes_->ynorm = 0;
+  snes_->ynorm = path_ = 0;
 
-  if (!snes_->vec_func_init_set) PetscCall(Evaluate());
+  if (!snes_->vec_func_init_set || bounded_) PetscCall(Evaluate());
   snes_->vec_func_init_set = PETSC_FALSE;
   pass_.Combine(Y(), {});
   Norms norms{};
   PetscCall(MeasureCurrent(&norms));
-  bestNorm_ = snes_->norm = norms.f;
+  initialNorm_ = bestNorm_ = snes_->norm = norms.f;
   snes_->xnorm = norms.x;
   if (norms.Finite()) PetscCall(Report(false));
   else PetscCall(FailNotFinite());
@@ -53,7 +61,7 @@ PetscErrorCode Iteration::FailNotFinite()
 
   PetscFunctionBegin;
   PetscCall(OnAnyRank(CommOf(snes_), compat::FunctionDomainError(snes_), &outsideDomain));
-  Fail(outsideDomain ? SNES_DIVERGED_FUNCTION_DOMAIN : compat::divergedNotFinite);
+  SetReason(outsideDomain ? SNES_DIVERGED_FUNCTION_DOMAIN : compat::divergedNotFinite);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,6 +70,7 @@ void Iteration::Save()
   if (saved_) return;
   pass_.Copy(X(), savedX_);
   pass_.Copy(F(), savedF_);
+  if (bounded_) pass_.Copy(snes_->vec_func, savedWholeF_);
   saved_ = true;
 }
 
@@ -71,6 +80,7 @@ PetscErrorCode Iteration::Restore()
   if (!saved_) PetscFunctionReturn(PETSC_SUCCESS);
   pass_.Copy(savedX_, X());
   pass_.Copy(savedF_, F());
+  if (bounded_) pass_.Copy(savedWholeF_, snes_->vec_func);
   PetscCall(pass_.Run());
   saved_ = applicationAtX_ = false;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -98,12 +108,64 @@ PetscErrorCode Iteration::SynchronizeApplication()
   return applicationAtX_ ? PETSC_SUCCESS : Evaluate();
 }
 
+PetscReal Iteration::Target() const
+{
+  return IsTested() ? PetscMax(snes_->abstol, snes_->rtol * initialNorm_) : 0;
+}
+
+PetscReal Iteration::Ceiling() const
+{
+  return PetscMin(largestRise * bestNorm_, snes_->divtol > 0 ? snes_->divtol * initialNorm_ : PETSC_MAX_REAL);
+}
+
+bounds::ActiveSet Iteration::ActiveSet() const
+{
+  return saved_ ? bounds::ActiveSet{savedX_, savedWholeF_} : bounds::ActiveSet{X(), snes_->vec_func};
+}
+
+PetscErrorCode Iteration::Confine()
+{
+  PetscFunctionBegin;
+  if (!bounded_) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(pass_.Run());
+  PetscCall(bounds::Confine(snes_, ActiveSet(), X()));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Iteration::FinishTrialPoint()
+{
+  PetscFunctionBegin;
+  PetscCall(Confine());
+  pass_.Combine(Y(), {{1, savedX_}, {-1, X()}});
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Iteration::ComputeWholeResidual()
+{
+  const MatrixStamp before(snes_);
+
+  PetscFunctionBegin;
+  PetscCall(pass_.Run());
+  PetscCall(SNESComputeFunction(snes_, X(), snes_->vec_func));
+  applicationAtX_ = true;
+  residualWritesMatrices_ |= !before.SameEntries(MatrixStamp(snes_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Iteration::Probe()
+{
+  PetscFunctionBegin;
+  PetscCall(Confine());
+  PetscCall(ComputeWholeResidual());
+  if (bounded_) PetscCall(bounds::Reduce(snes_, ActiveSet(), snes_->vec_func, F()));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode Iteration::Evaluate()
 {
   PetscFunctionBegin;
-  PetscCall(pass_.Run());
-  PetscCall(SNESComputeFunction(snes_, X(), F()));
-  applicationAtX_ = true;
+  PetscCall(ComputeWholeResidual());
+  if (bounded_) PetscCall(bounds::Reduce(snes_, {X(), snes_->vec_func}, snes_->vec_func, F()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,14 +225,16 @@ PetscErrorCode Iteration::Adopt(const Norms &norms)
 
 PetscErrorCode Iteration::Accept(const Norms &norms)
 {
+  // A residual that still falls fast is not at its floor.
+  const bool slow = norms.f > FNorm() / 2;
   bool atFloor = false;
 
   PetscFunctionBegin;
   PetscCall(Adopt(norms));
+  path_ += norms.y;
   floor_.NoteStep(norms.y, norms.x);
   ++snes_->iter;
-  const bool meetsTolerance = norms.f < snes_->abstol || norms.f <= snes_->ttol;
-  if (!meetsTolerance && norms.y < snes_->stol * norms.x) PetscCall(AtRoundingFloor(false, &atFloor));
+  if (slow && norms.f > Target() && norms.y < snes_->stol * norms.x) PetscCall(AtRoundingFloor(false, &atFloor));
   PetscCall(Report(atFloor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -194,7 +258,7 @@ PetscErrorCode Iteration::Reject(PetscReal ynorm)
   PetscCall(Restore());
   if (ynorm < snes_->stol * XNorm()) PetscCall(AtRoundingFloor(true, &atFloor));
   if (atFloor) PetscCall(GiveUp(SNES_DIVERGED_LOCAL_MIN));
-  else if (snes_->max_funcs >= 0 && snes_->nfuncs >= snes_->max_funcs) Fail(SNES_DIVERGED_FUNCTION_COUNT);
+  else if (IsOutOfResiduals()) SetReason(SNES_DIVERGED_FUNCTION_COUNT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -208,10 +272,9 @@ PetscErrorCode Iteration::GiveUp(SNESConvergedReason reason)
   if (atFloor) PetscCall(AcceptNullStep());
   if (!Running()) PetscFunctionReturn(PETSC_SUCCESS);
   // A smoother that is handed a solved problem has done its work.
-  const bool untested = snes_->normschedule != SNES_NORM_ALWAYS || snes_->ops->converged == SNESConvergedSkip;
-  if (atFloor && untested) reason = SNES_CONVERGED_ITS;
+  if (atFloor && !IsTested()) reason = SNES_CONVERGED_ITS;
   if (reason == SNES_DIVERGED_LINE_SEARCH) ++snes_->numFailures;
-  Fail(reason);
+  SetReason(reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,17 +282,8 @@ PetscErrorCode Iteration::AtRoundingFloor(bool stalled, bool *reached)
 {
   PetscFunctionBegin;
   *reached = FNorm() == 0;
-  if (!*reached && floor_.Due(RoundingFloor::Sensitivity, FNorm())) {
-    Save();
-    PetscCall(pass_.Run());
-    PetscCall(floor_.TestSensitivity(snes_, pass_, savedX_, savedF_, FNorm(), reached));
-  }
-  if (!*reached && stalled && floor_.Due(RoundingFloor::Roughness, FNorm())) {
-    Save();
-    PetscCall(pass_.Run());
-    PetscCall(floor_.TestRoughness(snes_, pass_, savedX_, savedF_, FNorm(), Y(), reached));
-    PetscCall(VecZeroEntries(Y()));
-  }
+  if (!*reached) PetscCall(floor_.TestSensitivity(*this, reached));
+  if (!*reached && stalled) PetscCall(floor_.TestRoughness(*this, reached));
   PetscCall(Restore());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -259,7 +313,7 @@ PetscErrorCode Iteration::Test(bool smallStepCounts)
     if (snes_->stol == 0) snes_->stol = stol;
     PetscCall(code);
   }
-  if (Running() && snes_->iter >= snes_->max_its) Fail(tested ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITS);
+  if (Running() && snes_->iter >= snes_->max_its) SetReason(tested ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -272,7 +326,8 @@ PetscErrorCode Iteration::CallUpdate(bool *moved)
   PetscUseTypeMethod(snes_, update, snes_->iter);
   PetscCall(PetscObjectStateGet(AsObject(X()), &after));
   PetscCall(OnAnyRank(CommOf(snes_), after != before, moved));
-  if (*moved) PetscCall(Evaluate());
+  if (*moved && bounded_) PetscCall(bounds::Project(snes_, X()));
+  if (*moved || bounded_) PetscCall(Evaluate());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -17,7 +17,7 @@ PetscErrorCode TakeDifference(Iteration &it, Vec v, PetscReal *h, bool *usable)
   for (int trial = 0; trial < differenceTrials && !*usable; ++trial) {
     PetscReal squares = 0;
     pass.Combine(it.X(), {{1, it.SavedX()}, {*h, v}});
-    PetscCall(it.Evaluate());
+    PetscCall(it.Probe());
     pass.Combine(it.F(), {{1, it.F()}, {-1, it.SavedF()}});
     pass.Dot(it.F(), it.F(), &squares);
     PetscCall(pass.Reduce());

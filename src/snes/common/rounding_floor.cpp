@@ -1,6 +1,6 @@
 #include "snes/common/rounding_floor.hpp"
 
-#include "petsc/handle.hpp"
+#include "snes/common/iteration.hpp"
 #include "vector/noise.hpp"
 
 namespace momentum
@@ -12,15 +12,16 @@ constexpr PetscReal floorUlps = 32;   // a residual that this many units in the 
 constexpr PetscReal probeUlps = 4096; // far enough above the floor to be measured, near enough to be linear
 constexpr PetscReal noiseMargin = 8;
 
-// change = f(x perturbed) - f; queued on the pass.
-PetscErrorCode Respond(SNES snes, FusedPass &pass, Vec x, Vec f, PetscReal amplitude, Vec change)
+// change = f(x perturbed) - f(x)
+PetscErrorCode Respond(Iteration &it, PetscReal amplitude, Vec change)
 {
   PetscFunctionBegin;
-  PetscCall(VecCopy(x, snes->vec_sol));
-  PetscCall(PerturbRelatively(snes->vec_sol, amplitude));
-  PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
-  pass.Combine(change, {{1, snes->vec_func}, {-1, f}});
-  PetscCall(pass.Run());
+  it.Save();
+  it.Pass().Copy(it.SavedX(), it.X());
+  PetscCall(it.Pass().Run());
+  PetscCall(PerturbRelatively(it.X(), amplitude));
+  PetscCall(it.Probe());
+  it.Pass().Combine(change, {{1, it.F()}, {-1, it.SavedF()}});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,58 +60,65 @@ void RoundingFloor::NoteStep(PetscReal ynorm, PetscReal xnorm)
   if (distance_ > 1e-3 * xnorm) Forget();
 }
 
-PetscErrorCode RoundingFloor::Judge(Test test, Vec f, PetscReal fnorm, Vec response, PetscReal responseNorm,
+PetscErrorCode RoundingFloor::Judge(Test test, const Iteration &it, Vec response, PetscReal responseNorm,
                                     PetscReal factor, bool *reached)
 {
-  const PetscReal level = PetscIsInfOrNanReal(responseNorm) ? 0 : factor * responseNorm;
+  const PetscReal fnorm = it.FNorm(), level = PetscIsInfOrNanReal(responseNorm) ? 0 : factor * responseNorm;
 
   PetscFunctionBegin;
   *reached = fnorm <= level;
   if (*reached) {
     // The floor of a large equation must not hide a small one that is still unsolved.
     PetscReal unexplained = 0;
-    PetscCall(UnexplainedNorm(f, response, 16 * factor, &unexplained));
+    PetscCall(UnexplainedNorm(it.SavedF(), response, 16 * factor, &unexplained));
     *reached = unexplained <= 0.9 * fnorm;
   }
   if (!*reached) dueBelow_[test] = PetscMin(level, fnorm / 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RoundingFloor::TestSensitivity(SNES snes, FusedPass &pass, Vec x, Vec f, PetscReal fnorm, bool *reached)
+PetscErrorCode RoundingFloor::TestSensitivity(Iteration &it, bool *reached)
 {
-  Vec response = snes->vec_func;
+  FusedPass &pass = it.Pass();
+  Vec response = it.F();
   PetscReal squares = 0;
 
   PetscFunctionBegin;
+  if (it.FNorm() > dueBelow_[Sensitivity]) PetscFunctionReturn(PETSC_SUCCESS);
   // The other direction serves where the first leaves the domain.
   for (const PetscReal sign : {1, -1}) {
-    PetscCall(Respond(snes, pass, x, f, sign * probeUlps * PETSC_MACHINE_EPSILON, response));
+    PetscCall(Respond(it, sign * probeUlps * PETSC_MACHINE_EPSILON, response));
     pass.Dot(response, response, &squares);
     PetscCall(pass.Reduce());
     if (!PetscIsInfOrNanReal(squares)) break;
   }
-  PetscCall(Judge(Sensitivity, f, fnorm, response, PetscSqrtReal(squares), floorUlps / probeUlps, reached));
+  PetscCall(Judge(Sensitivity, it, response, PetscSqrtReal(squares), floorUlps / probeUlps, reached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RoundingFloor::TestRoughness(SNES snes, FusedPass &pass, Vec x, Vec f, PetscReal fnorm, Vec scratch,
-                                            bool *reached)
+PetscErrorCode RoundingFloor::TestRoughness(Iteration &it, bool *reached)
 {
-  Vec slope = snes->vec_func, noise = scratch;
+  FusedPass &pass = it.Pass();
+  Vec slope = it.F(), noise = it.Y();
   PetscReal slopeSquares, noiseSquares;
 
   PetscFunctionBegin;
-  // At this distance curvature is below rounding, so the second difference is noise alone.
-  PetscCall(Respond(snes, pass, x, f, PETSC_SQRT_MACHINE_EPSILON, noise));
-  PetscCall(Respond(snes, pass, x, f, -PETSC_SQRT_MACHINE_EPSILON, slope));
-  pass.Combine(noise, {{1, noise}, {1, slope}});
-  pass.Dot(noise, noise, &noiseSquares);
-  pass.Dot(slope, slope, &slopeSquares);
-  PetscCall(pass.Reduce());
-  // A jump or a kink has a second difference as large as its first, and is no evidence of a root.
-  const PetscReal noiseNorm = PetscSqrtReal(noiseSquares), slopeNorm = PetscSqrtReal(slopeSquares);
-  const bool smooth = noiseNorm <= 0.05 * slopeNorm && !PetscIsInfOrNanReal(slopeNorm);
-  PetscCall(Judge(Roughness, f, fnorm, noise, smooth ? noiseNorm : 0, noiseMargin, reached));
+  if (it.FNorm() > dueBelow_[Roughness]) PetscFunctionReturn(PETSC_SUCCESS);
+  // A second difference is noise if it stays as large over a shorter distance, where curvature's would not.
+  for (const PetscReal distance : {PETSC_SQRT_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON / 8}) {
+    PetscCall(Respond(it, distance, noise));
+    PetscCall(Respond(it, -distance, slope));
+    pass.Combine(noise, {{1, noise}, {1, slope}});
+    pass.Dot(noise, noise, &noiseSquares);
+    pass.Dot(slope, slope, &slopeSquares);
+    PetscCall(pass.Reduce());
+    // A jump or a kink has a second difference as large as its first, and is no evidence of a root.
+    const PetscReal noiseNorm = PetscSqrtReal(noiseSquares), slopeNorm = PetscSqrtReal(slopeSquares);
+    const bool smooth = *reached || (noiseNorm <= 0.05 * slopeNorm && !PetscIsInfOrNanReal(slopeNorm));
+    PetscCall(Judge(Roughness, it, noise, smooth ? noiseNorm : 0, noiseMargin, reached));
+    if (!*reached) break;
+  }
+  PetscCall(VecZeroEntries(noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,7 @@
 
 #include "petsc/handle.hpp"
 
+#include <functional>
 #include <optional>
 
 namespace momentum
@@ -14,10 +15,16 @@ struct SearchGuidance {
   PetscInt backtrackingTrials = 0;
   // A trial point with a larger residual norm counts as outside the domain.
   PetscReal ceiling = PETSC_MAX_REAL;
-  // Backtracking accepts this residual norm even if it is no decrease.
-  PetscReal tolerated = 0;
-  // Whether the Jacobian is symmetric. The search finds out when it has to, and the solver resets it.
+  // A first trial that leaves no more than this share of the norm stands: the solver's next step mends it for free.
+  PetscReal goodRate = 0;
+  // Whether the Jacobian is that of a convex energy. The search finds out when it has to, and the solver resets it.
   std::optional<bool> symmetric;
+  // The solver's own test of a trial point that does not lower the residual norm.
+  std::function<PetscErrorCode(bool *)> vouches;
+  // The energy of a Jacobian that can be replaced needs that test too, for a rise beyond this norm.
+  PetscReal unvouchedNorm = 0;
+  // The search's answer.
+  bool loweredEnergy = false;
 };
 
 // A line search that takes guidance composes a function of this name and type. Guidance holds until null replaces it.

@@ -1,11 +1,12 @@
 // Connects a solver class to a SNES. The class provides
 //
-//   static constexpr const char *typeName;  static constexpr SolverDefaults::Values defaults;
+//   static constexpr const char *typeName;  static constexpr Limits limits;
 //   explicit Solver(SNES);  // must not throw
+//   Engine &GetEngine();
 //   PetscErrorCode SetUp(), Solve(), Reset(), SetFromOptions(compat::OptionItems), View(PetscViewer ascii);
 #pragma once
 
-#include "snes/common/solver_defaults.hpp"
+#include "snes/common/engine.hpp"
 
 #include <new>
 
@@ -20,18 +21,23 @@ public:
   static PetscErrorCode Create(SNES snes)
   {
     PetscFunctionBegin;
-    auto *data = new (std::nothrow) Data{Solver(snes), {}};
+    auto *data = new (std::nothrow) Solver(snes);
     PetscCheck(data, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for SNES type %s", Solver::typeName);
     snes->data = data;
-    snes->ops->setup = [](SNES s) { return Of(s).SetUp(); };
+    snes->ops->setup = SetUp;
     snes->ops->solve = Solve;
     snes->ops->reset = [](SNES s) { return Of(s).Reset(); };
-    snes->ops->setfromoptions = [](SNES s, compat::OptionItems items) { return Of(s).SetFromOptions(items); };
+    snes->ops->setfromoptions = SetFromOptions;
     snes->ops->view = View;
     snes->ops->destroy = Destroy;
     snes->usesksp = snes->usesnpc = snes->alwayscomputesfinalresidual = PETSC_TRUE;
     snes->npcside = PC_RIGHT;
-    PetscCall(data->defaults.Apply(snes, Solver::defaults));
+    const FindSettings find = [](SNES s) { return &Of(s).GetEngine().settings; };
+    PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, find));
+    PetscCall(compat::ResetDefaultTolerances(snes));
+    ReplaceLimits(snes, stockLimits, Solver::limits);
+    PetscCall(bounds::ReplaceInheritedTest(snes));
+    if (snes->ksp) PetscCall(KSPOf(snes).NoteChoices());
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -65,12 +71,35 @@ public:
   }
 
 private:
-  struct Data {
-    Solver solver;
-    SolverDefaults defaults;
-  };
+  static constexpr Limits stockLimits{50, 10000};
 
-  static Solver &Of(SNES snes) { return static_cast<Data *>(snes->data)->solver; }
+  static Solver &Of(SNES snes) { return *static_cast<Solver *>(snes->data); }
+  static BorrowedKSP &KSPOf(SNES snes) { return Of(snes).GetEngine().jacobian.ksp; }
+
+  // PETSc does not record who set a value, so one that still equals the default counts as unset.
+  static void ReplaceLimits(SNES snes, const Limits &from, const Limits &to)
+  {
+    if (snes->max_its == from.iterations) snes->max_its = to.iterations;
+    if (snes->max_funcs == from.residuals) snes->max_funcs = to.residuals;
+    compat::RecordDefaultLimits(snes, to.iterations, to.residuals);
+  }
+
+  static PetscErrorCode SetUp(SNES snes)
+  {
+    PetscFunctionBegin;
+    PetscCall(KSPOf(snes).NoteChoices());
+    PetscCall(Of(snes).SetUp());
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  static PetscErrorCode SetFromOptions(SNES snes, compat::OptionItems PetscOptionsObject)
+  {
+    PetscFunctionBegin;
+    PetscCall(KSPOf(snes).NoteChoices(true));
+    PetscCall(Of(snes).GetEngine().settings.SetFromOptions(snes, PetscOptionsObject));
+    PetscCall(Of(snes).SetFromOptions(PetscOptionsObject));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
 
   static PetscErrorCode Solve(SNES snes)
   {
@@ -89,17 +118,17 @@ private:
 
     PetscFunctionBegin;
     PetscCall(PetscObjectTypeCompare(AsObject(viewer), PETSCVIEWERASCII, &ascii));
+    if (!snes->ksp) PetscCall(KSPOf(snes).NoteChoices());
     if (ascii) PetscCall(Of(snes).View(viewer));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
   static PetscErrorCode Destroy(SNES snes)
   {
-    auto *data = static_cast<Data *>(snes->data);
-
     PetscFunctionBegin;
-    PetscCall(data->defaults.Withdraw(snes));
-    delete data;
+    ReplaceLimits(snes, Solver::limits, stockLimits);
+    PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, static_cast<FindSettings>(nullptr)));
+    delete &Of(snes);
     snes->data = nullptr;
     // Older versions of SNESSetType() leave this operation to the next type.
     snes->ops->reset = nullptr;

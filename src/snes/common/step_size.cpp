@@ -46,7 +46,7 @@ PetscErrorCode StepSize::Estimate(Vec scratch)
 {
   FusedPass &pass = it_.Pass();
   Vec probe = scratch;
-  PetscReal h = DifferenceStep(it_), largest = 0, mean = 0, norm;
+  PetscReal h = DifferenceStep(it_), largest = 0, mean = 0, squares = 0;
 
   PetscFunctionBegin;
   PetscCall(pass.Run());
@@ -56,8 +56,9 @@ PetscErrorCode StepSize::Estimate(Vec scratch)
   for (int step = 0; step < powerSteps && M_.GetKind() != Preconditioner::Kind::Nonlinear; ++step) {
     Vec product;
     Response response{};
-    PetscCall(pass.Run());
-    PetscCall(VecNormalize(probe, &norm));
+    pass.Dot(probe, probe, &squares);
+    PetscCall(pass.Reduce());
+    pass.Combine(probe, {{1 / PetscSqrtReal(squares), probe}});
     PetscCall(MeasureResponse(it_, M_, probe, &h, &product, &response));
     if (step == 0) mean = response.rayleigh;
     const bool settled = step > 1 && PetscAbsReal(response.gain - largest) < 0.01 * largest;

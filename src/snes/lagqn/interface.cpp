@@ -48,10 +48,22 @@ PetscErrorCode GetParameter(SNES snes, Value Parameters::*member, Value *value)
 
 } // namespace
 
-PetscErrorCode LagQN::SetRefresh(SNESLagQNRefreshType type)
+PetscErrorCode LagQN::SetUp()
 {
-  parameters.refresh = type;
-  return inner_.SetDefaults(!parameters.Periodic());
+  PetscFunctionBegin;
+  PetscCheck(!snes_->npc || snes_->npcside != PC_LEFT, CommOf(snes_), PETSC_ERR_SUP,
+             "SNES type lagqn does not support left nonlinear preconditioning, which leaves no assembled Jacobian to "
+             "lag; use -snes_npc_side right");
+  jacobian_.event = refreshEvent;
+  PetscCall(SNESSetUpMatrices(snes_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LagQN::Reset()
+{
+  secant_ = SecantUpdate();
+  scratch_ = OwnedVec();
+  return engine.Reset();
 }
 
 PetscErrorCode LagQN::SetFromOptions(compat::OptionItems PetscOptionsObject)
@@ -70,13 +82,12 @@ PetscErrorCode LagQN::SetFromOptions(compat::OptionItems PetscOptionsObject)
                             &read.depth, nullptr));
   PetscCall(PetscOptionsBool("-snes_lagqn_persist", "Start from the Jacobian of the previous solve",
                              "SNESLagQNSetPersist", read.persist, &read.persist, nullptr));
-  PetscCall(monitor.SetFromOptions(AsObject(snes_), PetscOptionsObject, "-snes_lagqn_monitor", "SNESLagQNSetMonitor"));
+  PetscCall(
+      engine.monitor.SetFromOptions(AsObject(snes_), PetscOptionsObject, "-snes_lagqn_monitor", "SNESLagQNSetMonitor"));
   PetscOptionsHeadEnd();
   PetscCall(SNESLagQNSetLag(snes_, read.lag));
   PetscCall(SNESLagQNSetDepth(snes_, read.depth));
-  parameters.update = read.update;
-  parameters.persist = read.persist;
-  PetscCall(SetRefresh(read.refresh));
+  parameters = read;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,8 +96,10 @@ PetscErrorCode LagQN::View(PetscViewer viewer) const
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "  update: %s, depth %" PetscInt_FMT "%s\n",
                                    updateOption.Name(parameters.update), parameters.depth,
-                                   differenced_ ? " (not used with a differenced operator)" : ""));
-  if (jacobian_.UserSetsLag()) PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: set by -snes_lag_jacobian\n"));
+                                   jacobian_.IsDifferenced() ? " (not used with a differenced operator)" : ""));
+  if (FollowsShellSearch())
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: at every step, for the shell line search\n"));
+  else if (jacobian_.UserSetsLag()) PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: set by -snes_lag_jacobian\n"));
   else if (parameters.LongestLag() == PETSC_MAX_INT)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  refresh: %s, lag unlimited\n", refreshOption.Name(parameters.refresh)));
   else
@@ -94,8 +107,7 @@ PetscErrorCode LagQN::View(PetscViewer viewer) const
                                      refreshOption.Name(parameters.refresh), parameters.LongestLag()));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  the Jacobian %s between solves\n",
                                    parameters.persist ? "persists" : "does not persist"));
-  PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  Jacobians assembled in the last solve: %" PetscInt_FMT "\n", assemblies_));
+  PetscCall(engine.View(viewer, MakePlan(), LoosestTolerance()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +147,7 @@ PetscErrorCode SNESLagQNSetRefreshType(SNES snes, SNESLagQNRefreshType type)
   PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(snes, type, 2);
   PetscCall(refreshOption.Check(AsObject(snes), type));
-  PetscCall(Plumbing::Set(snes, [=](LagQN &solver) { return solver.SetRefresh(type); }));
+  PetscCall(SetParameter(snes, &Parameters::refresh, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,10 +207,10 @@ PetscErrorCode SNESLagQNGetPersist(SNES snes, PetscBool *persist)
 
 PetscErrorCode SNESLagQNSetMonitor(SNES snes, PetscViewer viewer)
 {
-  return Plumbing::Set(snes, [=](LagQN &solver) { return solver.monitor.SetViewer(viewer); });
+  return Plumbing::Set(snes, [=](LagQN &solver) { return solver.engine.monitor.SetViewer(viewer); });
 }
 
 PetscErrorCode SNESLagQNGetMonitor(SNES snes, PetscViewer *viewer)
 {
-  return Plumbing::Get(snes, viewer, [](const LagQN &solver) { return solver.monitor.Viewer(); });
+  return Plumbing::Get(snes, viewer, [](const LagQN &solver) { return solver.engine.monitor.Viewer(); });
 }

@@ -1,10 +1,8 @@
 #pragma once
 
-#include "petsc/handle.hpp"
-#include "vector/fused_pass.hpp"
+#include "snes/common/secant_window.hpp"
 
 #include <petscmomentum/lagqn.h>
-#include <vector>
 
 namespace momentum::lagqn
 {
@@ -15,14 +13,16 @@ namespace momentum::lagqn
 //   b = RightHandSide(F);   y = J^-1 b;   Correct(y)
 //
 // The updates are kept in compact form, as small matrices of inner products, so that the vector work of each stage is
-// one fused pass. It owns two vectors for each pair, allocated as they are needed, and one more.
+// one fused pass. The window's D holds the s, and its Q the z; for Broyden, J^-1 z.
 class SecantUpdate
 {
 public:
-  // Forgets the pairs unless nothing changes.
-  void Configure(SNESLagQNUpdateType type, PetscInt depth);
+  // Forgets the pairs.
+  void Start(SNESLagQNUpdateType type, PetscInt depth);
   void Clear();
-  PetscInt Pairs() const { return static_cast<PetscInt>(order_.size()); }
+  // Free for other use between Correct() and the next RightHandSide(); null if the update has none to spare.
+  OwnedVec *Spare() { return type_ == SNES_LAGQN_UPDATE_BROYDEN ? nullptr : &work_; }
+  int Pairs() const { return window_.Size(); }
 
   // Queues the pair of the step from xOld to x, and its products, on the pass. They count after its next reduction.
   PetscErrorCode Append(FusedPass &pass, Vec x, Vec xOld, Vec f, Vec fOld);
@@ -37,17 +37,7 @@ public:
   PetscErrorCode Correct(FusedPass &pass, Vec y);
 
 private:
-  struct Pair {
-    OwnedVec s;
-    OwnedVec z;                // Broyden keeps J^-1 z here
-    std::vector<PetscReal> sz; // s . z of the pair in each slot
-    std::vector<PetscReal> ss; // s . s of each older pair; Broyden only
-    PetscReal projection = 0;  // s . F, or s . J^-1 F for Broyden
-    PetscReal a = 0;           // this pair's coefficient in the direction
-  };
-
-  Pair &Newest(PetscInt age) { return slots_[order_[age]]; }
-  PetscReal &SZ(PetscInt i, PetscInt j) { return Newest(i).sz[order_[j]]; }
+  void QueueProjections(FusedPass &pass, Vec projected);
   void QueueProducts(FusedPass &pass, Vec projected);
   void SolveSecantEquations();
   void FirstLoopOfBFGS();
@@ -55,11 +45,9 @@ private:
   PetscErrorCode CorrectBroyden(FusedPass &pass, Vec y);
 
   SNESLagQNUpdateType type_ = SNES_LAGQN_UPDATE_NONE;
-  PetscInt depth_ = 0;
-  std::vector<Pair> slots_;
-  std::vector<PetscInt> order_; // the slots in use, newest first
-  std::vector<PetscReal> factors_;
-  OwnedVec work_; // the right-hand side; for Broyden, the previous J^-1 F
+  SecantWindow window_;
+  SecantWindow::Coefficients c_; // minus each pair's share of the direction
+  OwnedVec work_;                // the right-hand side; for Broyden, the previous J^-1 F
   bool newestAwaitsSolve_ = false;
   PetscReal oldResidualWeight_ = 1; // in Broyden's newest z
 };

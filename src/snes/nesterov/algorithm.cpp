@@ -13,29 +13,25 @@ constexpr PetscReal momentumGrowthLimit = 10, growthLimit = 1000;
 constexpr int fruitlessRetreats = 12;
 
 // The iterate that PETSc sees is v_k, since that is where the residual is known. w = v_k - u_k.
-class Algorithm
+class Algorithm final : public Stepper
 {
 public:
   Algorithm(AcceleratedMethod &method, const Parameters &parameters)
       : method_(method), it_(method.it), alpha_(method.alpha), parameters_(parameters)
   {
+    alpha_.Start(stabilityTarget);
   }
 
-  PetscErrorCode Iterate()
+  void Restart() override
   {
-    PetscFunctionBegin;
-    PetscCall(EnsureLike(it_.X(), method_.work));
-    w_ = method_.work;
-    alpha_.Start(stabilityTarget);
-    DropMomentum();
-    while (it_.Running()) {
-      bool changed = false;
-      PetscCall(method_.BeginStep(&changed));
-      if (changed) z_ = nullptr;
-      const PetscInt step = it_.Snes()->iter;
-      while (it_.Running() && it_.Snes()->iter == step) PetscCall(TryStep());
-    }
-    PetscFunctionReturn(PETSC_SUCCESS);
+    alpha_.Invalidate();
+    z_ = nullptr;
+  }
+
+  PetscErrorCode NoteCallbacks(bool moved) override
+  {
+    if (moved) z_ = nullptr;
+    return PETSC_SUCCESS;
   }
 
 private:
@@ -84,6 +80,7 @@ private:
     } else if (parameters_.restart == SNES_NESTEROV_RESTART_FUNCTION) {
       PetscReal objective;
       it_.Pass().Combine(it_.X(), {{1, it_.X()}, {-alpha, z_}});
+      PetscCall(it_.Confine());
       PetscCall(it_.Pass().Run());
       PetscCall(SNESComputeObjective(it_.Snes(), it_.X(), &objective));
       if (!(objective <= objective_)) *why = "the objective rose";
@@ -100,13 +97,13 @@ private:
   PetscErrorCode Step(PetscReal alpha, PetscReal beta, Iteration::Norms *norms, bool *finite)
   {
     FusedPass &pass = it_.Pass();
-    Vec v = it_.X(), y = it_.Y();
+    Vec v = it_.X();
     PetscReal outside = 0;
 
     PetscFunctionBegin;
     pass.Combine(w_, {{beta, w_}, {-alpha * beta, z_}});
     pass.Combine(v, {{1, it_.SavedX()}, {-alpha, z_}, {1, w_}});
-    pass.Combine(y, {{1, it_.SavedX()}, {-1, v}});
+    PetscCall(it_.FinishTrialPoint());
     it_.QueueStepNorms(norms);
     PetscCall(it_.Evaluate());
     if (!method_.M.IsIdentity()) pass.Sanitize(it_.F(), &outside);
@@ -116,13 +113,18 @@ private:
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
-  PetscErrorCode TryStep()
+  PetscErrorCode TryStep() override
   {
     Iteration::Norms norms{};
     const char *restart = nullptr;
-    bool finite = false;
+    bool finite = false, refreshes = false;
 
     PetscFunctionBegin;
+    if (!w_) {
+      PetscCall(EnsureLike(it_.X(), method_.work));
+      w_ = method_.work;
+      DropMomentum();
+    }
     if (alpha_.IsOutdated()) {
       PetscCall(alpha_.Estimate(it_.Y()));
       z_ = nullptr;
@@ -151,28 +153,16 @@ private:
       PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
     } else {
       PetscCall(method_.Accept(norms, alpha, beta));
-      if (restart && it_.Running()) PetscCall(NoteRestart(restart, false));
+      if (restart && it_.Running()) PetscCall(method_.NoteRestart(restart, false, &refreshes));
     }
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-
-  PetscErrorCode NoteRestart(const char *why, bool stepFailed)
-  {
-    bool refreshed = false;
-
-    PetscFunctionBegin;
-    ++method_.restarts;
-    PetscCall(method_.monitor.Print(method_.Object(), "restart: %s", why));
-    PetscCall(method_.M.AfterRestart(stepFailed, &refreshed));
-    if (!refreshed) PetscFunctionReturn(PETSC_SUCCESS);
-    alpha_.Invalidate();
-    z_ = nullptr;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
   // Takes back a step that left the domain or blew the residual up.
   PetscErrorCode Retreat(const Iteration::Norms &norms, bool finite, bool wasPlain)
   {
+    bool refreshes = false;
+
     PetscFunctionBegin;
     PetscCall(it_.Reject(norms.y));
     const bool grewSlowly = finite && it_.FNorm() > momentumGrowthLimit * it_.BestNorm();
@@ -186,7 +176,8 @@ private:
       alpha_.Shorten();
     }
     DropMomentum();
-    if (it_.Running()) PetscCall(NoteRestart(finite ? "the residual blew up" : "the step left the domain", true));
+    if (it_.Running())
+      PetscCall(method_.NoteRestart(finite ? "the residual blew up" : "the step left the domain", true, &refreshes));
     if (it_.Running() && (alpha_.IsExhausted() || retreats_ > fruitlessRetreats))
       PetscCall(it_.GiveUp(SNES_DIVERGED_LOCAL_MIN));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -205,9 +196,10 @@ private:
 
 } // namespace
 
-PetscErrorCode Iterate(AcceleratedMethod &method, const Parameters &parameters)
+PetscErrorCode Solve(AcceleratedMethod &method, const Parameters &parameters)
 {
-  return Algorithm(method, parameters).Iterate();
+  Algorithm algorithm(method, parameters);
+  return method.engine.Solve(method.PublishedPlan(), algorithm);
 }
 
 } // namespace momentum::nesterov

@@ -12,7 +12,7 @@ struct Parameters {
   SNESNesterovRestartType restart = SNES_NESTEROV_RESTART_GRADIENT;
 };
 
-// Algorithm 1 of Nguyen, Fernandez, Freund and Peraire (2018), from a started Iteration to its end.
-PetscErrorCode Iterate(AcceleratedMethod &method, const Parameters &parameters);
+// Algorithm 1 of Nguyen, Fernandez, Freund and Peraire (2018).
+PetscErrorCode Solve(AcceleratedMethod &method, const Parameters &parameters);
 
 } // namespace momentum::nesterov

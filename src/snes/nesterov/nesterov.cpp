@@ -15,10 +15,11 @@ constexpr EnumOption<SNESNesterovRestartType, 4> restartOption{"-snes_nesterov_r
 
 struct Solver {
   static constexpr const char *typeName = SNESNESTEROV;
-  static constexpr SolverDefaults::Values defaults = AcceleratedMethod::defaults;
+  static constexpr Limits limits = AcceleratedMethod::limits;
 
   explicit Solver(SNES snes) : method(snes) {}
 
+  Engine &GetEngine() { return method.engine; }
   PetscErrorCode SetUp() { return method.SetUp(); }
   PetscErrorCode Reset() { return method.Reset(); }
 
@@ -33,7 +34,8 @@ struct Solver {
                PETSC_ERR_ARG_WRONGSTATE,
                "SNES type nesterov needs an objective for its function restart; call SNESSetObjective(), or use "
                "-snes_nesterov_restart gradient");
-    PetscCall(method.Solve([this] { return Iterate(method, parameters); }));
+    PetscCall(method.Prepare());
+    PetscCall(nesterov::Solve(method, parameters));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -76,7 +78,7 @@ struct Solver {
     PetscFunctionBegin;
     PetscCall(PetscViewerASCIIPrintf(viewer, "  restart: %s\n", restartOption.Name(parameters.restart)));
     PetscCall(PetscViewerASCIIPrintf(viewer, "  gamma: %g\n", static_cast<double>(parameters.gamma)));
-    PetscCall(method.View(viewer));
+    PetscCall(method.View(viewer, method.PublishedPlan()));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -134,15 +136,15 @@ PetscErrorCode SNESNesterovSetRefresh(SNES snes, SNESMomentumRefreshType policy)
 
 PetscErrorCode SNESNesterovGetRefresh(SNES snes, SNESMomentumRefreshType *policy)
 {
-  return Plumbing::Get(snes, policy, [](const Solver &solver) { return solver.method.M.policy; });
+  return Plumbing::Get(snes, policy, [](const Solver &solver) { return solver.method.refresh; });
 }
 
 PetscErrorCode SNESNesterovSetMonitor(SNES snes, PetscViewer viewer)
 {
-  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.monitor.SetViewer(viewer); });
+  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.engine.monitor.SetViewer(viewer); });
 }
 
 PetscErrorCode SNESNesterovGetMonitor(SNES snes, PetscViewer *viewer)
 {
-  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.monitor.Viewer(); });
+  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.engine.monitor.Viewer(); });
 }

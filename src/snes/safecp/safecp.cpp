@@ -51,6 +51,12 @@ PetscErrorCode SafeCP::Print(const char *format, ...) const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+bool SafeCP::IsWatched() const
+{
+  const SNES snes = search_->snes;
+  return HasType(snes, SNESNEWTONLS) && snes->reason == SNES_CONVERGED_ITERATING && snes->norm > 0;
+}
+
 bool SafeCP::OutOfResiduals() const
 {
   const SNES snes = search_->snes;
@@ -108,6 +114,8 @@ PetscErrorCode SafeCP::IsSymmetric(SearchLine &line, Trial *trial, bool *symmetr
     PetscCall(MatIsHermitianKnown(jacobian, &known, &declared));
     *symmetric = known && declared;
     if (!*symmetric) PetscCall(line.TestSymmetry(jacobian, trial->lambda, symmetric));
+    // A saddle point system, as of a fluid at rest, is symmetric too.
+    if (*symmetric) PetscCall(line.TestDiagonal(jacobian, symmetric));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (searchesUntilDifferences_ == 0) {
@@ -127,7 +135,8 @@ PetscErrorCode SafeCP::HasEnergy(SearchLine &line, Trial *trial, bool *energy)
 
   PetscFunctionBegin;
   *energy = false;
-  if (line.OriginSlope() <= noise || search_->ops->viproject) PetscFunctionReturn(PETSC_SUCCESS);
+  if (line.OriginSlope() <= noise || search_->ops->vinorm || !watchdog_.TrustsEnergy())
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (guidance_ && guidance_->symmetric) *energy = *guidance_->symmetric;
   else PetscCall(IsSymmetric(line, trial, energy));
   if (guidance_) guidance_->symmetric = *energy;
@@ -155,32 +164,54 @@ PetscErrorCode SafeCP::Iterate(Method method, SearchLine &line, PetscInt retries
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// A lagged Jacobian may have been symmetric by chance. So a large rise of the norm on its account has to
+// pass the solver's own test, or the energy is given up.
+PetscErrorCode SafeCP::FollowEnergy(SearchLine &line, const Settings &settings, Trial *trial, bool *found, bool *energy)
+{
+  const bool replaceable = guidance_ && guidance_->backtrackingTrials > 0;
+  const CriticalPointSearch method(settings.limits, settings.slopeTolerance, settings.widthTolerance);
+
+  PetscFunctionBegin;
+  if (replaceable && !(trial->usable && trial->norm <= settings.ceiling)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (IsWatched()) PetscCall(watchdog_.NoteFork(line.Origin(), line.OriginResidualNorm()));
+  PetscCall(Print("looking for the critical point of the energy"));
+  PetscCall(Iterate(method, line, settings.retries, settings.ceiling, trial, found));
+  if (*found && replaceable && guidance_->vouches && trial->norm > 1 && line.ResidualNorm() > guidance_->unvouchedNorm)
+    PetscCall(guidance_->vouches(energy));
+  if (guidance_) guidance_->symmetric = guidance_->loweredEnergy = *energy;
+  *found &= *energy;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SafeCP::FollowNorm(SearchLine &line, const Settings &settings, Trial *trial, bool *found)
+{
+  const PetscInt trials = guidance_ ? guidance_->backtrackingTrials : 0;
+
+  PetscFunctionBegin;
+  if (!NormBacktracking::DecreasesEnough(*trial)) PetscCall(Print("no energy; backtracking on the residual norm"));
+  const PetscInt retries = trials > 0 ? PetscMin(trials - 1, settings.retries) : settings.retries;
+  PetscCall(Iterate(NormBacktracking(settings.limits, search_->order), line, retries, PETSC_MAX_REAL, trial, found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SafeCP::Search(SearchLine &line, const Settings &settings, Trial *trial, bool *found)
 {
-  const StepLimits &limits = settings.limits;
   bool energy = false;
 
   PetscFunctionBegin;
   const PetscReal first = search_->lambda > 0 ? search_->lambda : search_->damping;
-  PetscCall(Try(line, std::clamp(first, limits.smallest, limits.largest), trial));
-  *found = NormBacktracking::DecreasesEnough(*trial) &&
-           (trial->norm <= settings.slopeTolerance || PetscAbsReal(trial->slope) <= settings.slopeTolerance);
+  PetscCall(Try(line, std::clamp(first, settings.limits.smallest, settings.limits.largest), trial));
+  const bool decreases = NormBacktracking::DecreasesEnough(*trial);
+  const PetscReal good = PetscMax(settings.slopeTolerance, guidance_ ? guidance_->goodRate : 0);
+  *found = decreases && (trial->norm <= good || PetscAbsReal(trial->slope) <= settings.slopeTolerance);
   if (*found) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(HasEnergy(line, trial, &energy));
-  const PetscInt trials = guidance_ ? guidance_->backtrackingTrials : 0;
-  if (energy) {
-    if (trials > 0 && !(trial->usable && trial->norm <= settings.ceiling)) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(Print("looking for the critical point of the energy"));
-    const CriticalPointSearch method(limits, settings.slopeTolerance, settings.widthTolerance);
-    PetscCall(Iterate(method, line, settings.retries, settings.ceiling, trial, found));
-  } else {
-    const PetscReal tolerated = guidance_ ? guidance_->tolerated / line.OriginResidualNorm() : 0;
-    const NormBacktracking method(limits, search_->order, PetscMin(tolerated, settings.ceiling));
-    if (!NormBacktracking::DecreasesEnough(*trial)) PetscCall(Print("no energy; backtracking on the residual norm"));
-    const PetscInt retries = trials > 0 ? PetscMin(trials - 1, settings.retries) : settings.retries;
-    PetscCall(Iterate(method, line, retries, PETSC_MAX_REAL, trial, found));
-  }
+  if (energy) PetscCall(FollowEnergy(line, settings, trial, found, &energy));
+  else if (!decreases && guidance_ && guidance_->vouches && trial->usable && trial->norm <= settings.ceiling)
+    PetscCall(guidance_->vouches(found));
+  if (!energy) watchdog_.NoteNoEnergy();
+  if (!energy && !*found) PetscCall(FollowNorm(line, settings, trial, found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,7 +227,10 @@ PetscErrorCode SafeCP::Apply()
 
   PetscFunctionBegin;
   PetscCall(Cite(Paper::LaggedQuasiNewton));
-  if (snes->iter == 0) searchesUntilDifferences_ = 0;
+  if (snes->iter == 0) {
+    searchesUntilDifferences_ = 0;
+    watchdog_.BeginSolve();
+  }
   PetscCall(SNESLineSearchPreCheck(search_, search_->vec_sol, search_->vec_update, &changed));
   PetscCall(line.Open());
   const bool finite = !PetscIsInfOrNanReal(line.DirectionNorm());
@@ -205,6 +239,14 @@ PetscErrorCode SafeCP::Apply()
     PetscCall(ReadSettings(line, &settings));
     PetscCall(Search(line, settings, &trial, &found));
     if (found) PetscCall(line.PostCheck(&trial));
+  }
+
+  const bool atFloor = !found && line.DirectionNorm() <= PETSC_SQRT_MACHINE_EPSILON * line.XNorm();
+  if (Vec fork = searched && !atFloor ? watchdog_.Judge(found && trial.usable, line.ResidualNorm()) : nullptr) {
+    PetscCall(Print("the energy leads nowhere; going back, to backtrack from now on"));
+    PetscCall(VecCopy(fork, line.Origin()));
+    PetscCall(line.Try(0, &trial));
+    found = true;
   }
 
   if (found && trial.usable) {

@@ -2,6 +2,7 @@
 
 #include "snes/common/search_guidance.hpp"
 #include "snes/safecp/search_line.hpp"
+#include "snes/safecp/watchdog.hpp"
 
 namespace momentum::safecp
 {
@@ -25,18 +26,22 @@ private:
 
   PetscErrorCode ReadSettings(const SearchLine &line, Settings *settings) const;
   PetscErrorCode Search(SearchLine &line, const Settings &settings, Trial *trial, bool *found);
+  PetscErrorCode FollowEnergy(SearchLine &line, const Settings &settings, Trial *trial, bool *found, bool *energy);
+  PetscErrorCode FollowNorm(SearchLine &line, const Settings &settings, Trial *trial, bool *found);
   template <class Method>
   PetscErrorCode Iterate(Method method, SearchLine &line, PetscInt retries, PetscReal ceiling, Trial *trial,
                          bool *found);
   PetscErrorCode Try(SearchLine &line, PetscReal lambda, Trial *trial);
   PetscErrorCode HasEnergy(SearchLine &line, Trial *trial, bool *energy);
   PetscErrorCode IsSymmetric(SearchLine &line, Trial *trial, bool *symmetric);
+  bool IsWatched() const;
   bool OutOfResiduals() const;
   PetscErrorCode Print(const char *format, ...) const PETSC_ATTRIBUTE_FORMAT(2, 3);
 
   SNESLineSearch search_;
   SearchGuidance *guidance_ = nullptr;
   FusedPass pass_;
+  Watchdog watchdog_;
   bool symmetricByDifferences_ = false;
   int searchesUntilDifferences_ = 0;
 };

@@ -1,7 +1,7 @@
 #include "snes/safecp/search_line.hpp"
 
 #include "petsc/collective.hpp"
-#include "petsc/handle.hpp"
+#include "petsc/matrix_copy.hpp"
 
 #include <algorithm>
 #include <petsc/private/linesearchimpl.h>
@@ -119,8 +119,9 @@ PetscErrorCode SearchLine::PostCheck(Trial *trial)
 PetscErrorCode SearchLine::FormProbe()
 {
   PetscFunctionBegin;
-  PetscCall(VecCopy(y_, probe_));
-  PetscCall(VecAbs(probe_));
+  // Of unit length first, so that the cube cannot overflow.
+  PetscCall(VecAXPBY(probe_, 1 / directionNorm_, 0, y_));
+  PetscCall(VecPointwiseMult(probe_, probe_, probe_));
   PetscCall(VecPointwiseMult(probe_, probe_, y_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,6 +141,19 @@ PetscErrorCode SearchLine::TestSymmetry(Mat jacobian, PetscReal lambda, bool *sy
   PetscCall(pass_.Reduce());
   PetscCall(MoveAlong(y_, lambda));
   *symmetric = NearlyEqual(vJy, yJv);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SearchLine::TestDiagonal(Mat jacobian, bool *positive)
+{
+  PetscReal smallest = 1;
+  bool hasEntries = false;
+
+  PetscFunctionBegin;
+  PetscCall(HasEntries(jacobian, &hasEntries));
+  if (hasEntries) PetscCall(MatGetDiagonal(jacobian, probe_));
+  if (hasEntries) PetscCall(VecMin(probe_, nullptr, &smallest));
+  *positive = smallest > 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

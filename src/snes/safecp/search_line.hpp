@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/safecp/step_length.hpp"
+#include "snes/safecp/critical_point.hpp"
 #include "vector/fused_pass.hpp"
 
 #include <petscsnes.h>
@@ -30,11 +30,14 @@ public:
   // Lets the application's post-check change the step, and evaluates again if it does.
   PetscErrorCode PostCheck(Trial *trial);
   PetscErrorCode ReturnToOrigin();
+  Vec Origin() const { return origin_; }
 
-  // Both compare v.Jy with y.Jv for v = y|y|, which lives where y does. The first multiplies by the matrix twice and
+  // Both compare v.Jy with y.Jv for v = y^3, which lives where y does. The first multiplies by the matrix twice and
   // keeps the trial point; the second takes three residuals, after which a trial point has to be evaluated again.
   PetscErrorCode TestSymmetry(Mat jacobian, PetscReal lambda, bool *symmetric);
   PetscErrorCode TestSymmetryByDifferences(bool *symmetric);
+  // Whether no entry of the diagonal is zero or negative, as far as the matrix tells.
+  PetscErrorCode TestDiagonal(Mat jacobian, bool *positive);
 
 private:
   PetscErrorCode MoveAlong(Vec direction, PetscReal lambda);

@@ -1,4 +1,4 @@
-#include "snes/safecp/step_length.hpp"
+#include "snes/safecp/critical_point.hpp"
 
 #include <algorithm>
 
@@ -11,7 +11,6 @@ constexpr PetscReal largestFactor = 10; // between one trial and the next
 constexpr PetscReal retreatFactor = 0.25;
 constexpr PetscInt exactingTrials = 6; // after these, any step that probably lowers the energy will do
 constexpr PetscReal lenientSlope = 0.9;
-constexpr PetscReal sufficientDecrease = 1e-4;
 
 } // namespace
 
@@ -50,38 +49,6 @@ Verdict CriticalPointSearch::Judge(const Trial &trial)
   if (next <= tooShort_ || next >= tooLong_) next = PetscSqrtReal(tooShort_ * tooLong_);
   if (trial.usable) previous_ = trial;
   return {Verdict::Retry, std::clamp(next, limits_.smallest, limits_.largest)};
-}
-
-bool NormBacktracking::DecreasesEnough(const Trial &trial)
-{
-  const PetscReal required = 1 - 2 * sufficientDecrease * PetscMin(trial.lambda, 1);
-  return trial.usable && trial.norm < 1 && trial.norm * trial.norm <= required;
-}
-
-// Of norm^2 / 2, modelled as 1/2 - lambda + b lambda^2 + a lambda^3.
-PetscReal NormBacktracking::ModelMinimum(const Trial &trial) const
-{
-  const auto curvature = [](const Trial &t) { return ((t.norm * t.norm - 1) / 2 + t.lambda) / (t.lambda * t.lambda); };
-  const PetscReal a = order_ >= 3 && previous_.usable
-                          ? (curvature(trial) - curvature(previous_)) / (trial.lambda - previous_.lambda)
-                          : 0;
-  const PetscReal b = curvature(trial) - a * trial.lambda;
-  const PetscReal root = PetscSqrtReal(PetscMax(b * b + 3 * a, 0));
-  return b > 0 ? 1 / (b + root) : (root - b) / (3 * a);
-}
-
-Verdict NormBacktracking::Judge(const Trial &trial)
-{
-  if (DecreasesEnough(trial) || (trial.usable && trial.norm <= tolerated_)) return {Verdict::Accept};
-  if (trial.lambda <= limits_.smallest) return {Verdict::Fail};
-
-  PetscReal next = trial.lambda / 2;
-  if (trial.usable && order_ >= 2) {
-    const PetscReal minimum = ModelMinimum(trial), shortest = trial.lambda / largestFactor;
-    next = minimum > shortest ? PetscMin(minimum, next) : shortest; // also where the model overflows to NaN
-  }
-  previous_ = trial;
-  return {Verdict::Retry, PetscMax(next, limits_.smallest)};
 }
 
 } // namespace momentum::safecp

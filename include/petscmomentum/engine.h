@@ -1,0 +1,28 @@
+#ifndef PETSCMOMENTUM_ENGINE_H
+#define PETSCMOMENTUM_ENGINE_H
+
+#include <petscmomentum/export.h>
+#include <petscsnes.h>
+
+/* What SNESLAGQN, SNESARDM and SNESNESTEROV share. See docs/engine.md. Setters are logically collective and do nothing
+   on a SNES of another type; there, getters raise an error. */
+
+/* How many earlier solves predict the first step of the next, with two vectors each; 0 for none. */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetMemory(SNES snes, PetscInt solves);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetMemory(SNES snes, PetscInt *solves);
+
+/* What a Jacobian with its preconditioner costs, in steps of the solver. PETSC_DECIDE estimates that from counts.
+   SNES_MOMENTUM_COST_TIMED uses a clock, so runs no longer repeat. */
+#define SNES_MOMENTUM_COST_TIMED (-10)
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetAssemblyCost(SNES snes, PetscReal steps);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetAssemblyCost(SNES snes, PetscReal *steps);
+
+/* Whether a solve that has stalled goes on in pseudo-time. */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetRescue(SNES snes, PetscBool rescue);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetRescue(SNES snes, PetscBool *rescue);
+
+/* Whether the preconditioned residual has to confirm the default relative test. */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetConfirm(SNES snes, PetscBool confirm);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetConfirm(SNES snes, PetscBool *confirm);
+
+#endif

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "snes/common/iteration.hpp"
+#include "snes/common/secant_window.hpp"
+
+namespace momentum
+{
+
+// Momentum from one solve to the next. Each of the last few is one secant pair, s = x* - x0 and z = F(x*) - F(x0), and
+// the next one first tries x0 + S c with c = argmin |F(x0) + Z c|.
+class SolveMemory
+{
+public:
+  // Tells a solve that repeats the last one, and which would not if it were helped by it.
+  bool IsRepetition(const Iteration &it);
+  void Forget();
+
+  // At the initial guess. Unless the pairs promise too little, leaves a trial point with these norms in the iteration.
+  // One reduction, and that point's residual.
+  PetscErrorCode Predict(Iteration &it, PetscInt depth, Iteration::Norms *norms, bool *tried);
+  // At the end of every solve.
+  PetscErrorCode Learn(Iteration &it);
+
+private:
+  SecantWindow solves_;
+  SecantWindow::Coefficients c_;
+  PetscReal initialNorms_[2] = {}; // of x and F
+  bool isSequence_ = false, newestIsOpen_ = false;
+};
+
+} // namespace momentum

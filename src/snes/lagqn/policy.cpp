@@ -1,0 +1,104 @@
+// How much care lagqn's linear solves and searches take, and what follows a failed step.
+#include "snes/lagqn/lagqn.hpp"
+
+#include "snes/common/backtracking.hpp"
+
+#include <algorithm>
+
+namespace momentum::lagqn
+{
+namespace
+{
+
+using Method = BorrowedKSP::Method;
+
+constexpr PetscReal looseTolerance = 0.1, stockTolerance = BorrowedKSP::stockTolerance;
+// With a Jacobian that can be replaced: the trials of a search, and the contraction that needs none.
+constexpr PetscInt staleTrials = 4;
+constexpr PetscReal goodRate = 0.5;
+constexpr PetscReal negligibleStep = 1e3 * PETSC_MACHINE_EPSILON;
+
+} // namespace
+
+// Such a search may change the equations at each step, as an interior point method does, and counts on Newton's steps.
+bool LagQN::FollowsShellSearch() const
+{
+  return !parameters.Periodic() && snes_->linesearch && HasType(snes_->linesearch, SNESLINESEARCHSHELL);
+}
+
+Plan LagQN::MakePlan() const
+{
+  Plan plan;
+  plan.adaptive = plan.rescues = !parameters.Periodic() && !FollowsShellSearch();
+  plan.solver = plan.adaptive ? Method::Flexible : Method::Stock;
+  plan.longestLag = FollowsShellSearch() ? 0 : parameters.LongestLag();
+  plan.restartSteps = 1;
+  plan.keepsJacobian = parameters.persist;
+  plan.predicts = plan.adaptive && parameters.persist;
+  return plan;
+}
+
+PetscReal LagQN::LoosestTolerance() const
+{
+  return MakePlan().adaptive ? looseTolerance : stockTolerance;
+}
+
+PetscErrorCode LagQN::SolveLinearSystem(Vec b, Vec y)
+{
+  PetscFunctionBegin;
+  tolerance_ =
+      tight_ ? stockTolerance : std::clamp(PetscSqr(engine.rule.RequiredRate()), stockTolerance, LoosestTolerance());
+  PetscCall(jacobian_.Solve(exact_ ? Method::Apply : MakePlan().solver, tolerance_, b, y, &linear_));
+  if (engine.IsAdaptive() && !jacobian_.IsDifferenced())
+    exact_ |= linear_.iterations == 1 && linear_.remainder < stockTolerance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Digits for each iteration of the last linear solve. More than a few in all are of no use to the step.
+PetscReal LagQN::LinearGain() const
+{
+  if (linear_.iterations == 0 || jacobian_.ksp.AppliesOnce(Method::Flexible)) return 0;
+  const PetscReal remainder = linear_.remainder < 1 ? linear_.remainder : tolerance_;
+  return -PetscLog10Real(PetscMax(remainder, 1e-3)) / linear_.iterations;
+}
+
+void LagQN::GuideSearch()
+{
+  const bool replaceable = engine.IsAdaptive() && jacobian_.Age() > 0 && !jacobian_.IsDifferenced();
+  guidance_.backtrackingTrials = replaceable ? staleTrials : 0;
+  guidance_.goodRate = replaceable ? goodRate : 0;
+  guidance_.ceiling = it_.Ceiling();
+  guidance_.unvouchedNorm = it_.InitialNorm();
+  guidance_.vouches = nullptr;
+  if (!engine.IsAdaptive()) return;
+  guidance_.vouches = [this](bool *passes) {
+    return NaturalTest(it_, jacobian_, directionNorm_, secant_.Spare() ? *secant_.Spare() : scratch_, passes);
+  };
+}
+
+// Goes back to the last iterate and picks the cheapest remedy that has not been tried there.
+PetscErrorCode LagQN::Recover(SNESConvergedReason failure)
+{
+  const bool searchFailed = failure == SNES_DIVERGED_LINE_SEARCH;
+  const char *cause = searchFailed ? "the step failed" : "the linear solve failed";
+  const bool loose = searchFailed && jacobian_.ksp.ToleranceIsOpen() && tolerance_ > stockTolerance &&
+                     linear_.remainder > stockTolerance && !exact_ && !jacobian_.ksp.AppliesOnce(Method::Flexible);
+
+  PetscFunctionBegin;
+  PetscCall(searchFailed ? it_.Reject(directionNorm_) : it_.Restore());
+  if (!it_.Running() || (!jacobian_.UserSetsLag() && engine.Refresh(cause))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (secant_.Pairs() > 0) {
+    PetscCall(engine.monitor.Print(AsObject(snes_), "%s: dropping the secant pairs", cause));
+    secant_.Clear();
+  } else if (loose) {
+    PetscCall(engine.monitor.Print(AsObject(snes_), "%s: solving the linear system more accurately", cause));
+    tight_ = true;
+  } else if (searchFailed && directionNorm_ <= negligibleStep * it_.XNorm()) {
+    PetscCall(it_.GiveUp(failure));
+  } else if (!engine.Refresh(cause)) {
+    PetscCall(engine.rescue.Escalate(cause, failure));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum::lagqn
