@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from harness import LIBRARY, built, make_variable, run, run_tutorial
-from tutorial_cases import CASES, UNTUNED, Case, Refused
+from tutorial_cases import CASES, PRINTING, UNTUNED, Case, Refused
 
 
 def petsc_settings():
@@ -76,6 +76,28 @@ def test_stock_answer_or_honest_failure(case, solver, stock_outcome, tmp_path):
     else:
         assert ours.ended_normally and ours.reason.startswith("DIVERGED"), ours.output[-3000:]
         assert np.isfinite(ours.solution).all()
+
+
+@pytest.mark.parametrize("case", PRINTING, ids=lambda case: f"{case.tutorial}-{case.name}")
+def test_printed_results_are_newtons(case, tmp_path):
+    def output_with(solver):
+        command = [installed(case.tutorial), "-dll_append", LIBRARY, *case.options_with(solver).split()]
+        return run(command, 0, tmp_path)
+
+    def numbers(result):
+        assert result.returncode == 0, result.stdout[-3000:]
+        return np.array(re.findall(r"-?\d+\.\d*(?:e[-+]\d+)?", result.stdout), float)
+
+    stock = output_with(case.stock)
+    if stock.returncode:
+        pytest.skip("this PETSc's own solver does not solve the case")
+    assert numbers(stock).size
+    for solver in case.solvers:
+        ours = output_with(solver)
+        if solver in case.limits:
+            assert ours.returncode and f"SNES type {solver}" in ours.stdout and case.limits[solver].cause in ours.stdout
+        else:
+            np.testing.assert_allclose(numbers(ours), numbers(stock), rtol=1e-4, atol=1e-9, err_msg=solver)
 
 
 def test_few_cases_are_skipped(stock_outcome):

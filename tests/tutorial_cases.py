@@ -52,8 +52,8 @@ STEADY = [
     Case("snes/ex3", "pre-and-post-check", "-pre_check_iterates -post_check_iterates"),
     Case("snes/ex5", "asm", "-mms 1 -par 0 -ksp_rtol 1e-9 -ksp_type richardson -pc_type asm -pc_asm_blocks 2 "
          "-pc_asm_overlap 0 -sub_pc_type lu -da_grid_x 8"),
-    Case("snes/ex9", "bounds", "-da_refine 1", stock="vinewtonrsls",
-         limits=dict.fromkeys(NONLINEAR, Refused("bounds"))),
+    Case("snes/ex9", "bounds", "-da_refine 1", stock="vinewtonrsls"),
+    Case("snes/ex58", "bounds-mg", "-da_refine 2 -pc_type mg", 3, stock="vinewtonrsls"),
     Case("snes/ex12", "plex-gamg", f"{QUADS} -run_type full -dm_refine 2 -petscspace_degree 2 -pc_type gamg"),
     Case("snes/ex14", "colouring", "-fdcoloring", 2),
     Case("snes/ex15", "picard", f"{P_LAPLACIAN} -p 3 -lambda 1 -jtype PICARD -picard -precheck 1"),
@@ -97,6 +97,7 @@ NESTED = [
 
 TRANSIENT = [
     Case("ts/ex2", "beuler", "-ts_max_steps 10"),
+    Case("ts/ex4", "residual-writes-matrix", "-m 200 -time_dependent_rhs -ts_type beuler -ts_max_steps 20"),
     Case("ts/ex7", "matrix-free-operator", "-ts_max_steps 5 -snes_mf_operator"),
     Case("ts/ex10", "radiation", "-da_grid_x 20 -rd_initial 1 -rd_discretization fd -rd_jacobian fd_coloring "
          "-rd_endpoint -ts_max_time 1 -ts_dt 2e-1 -ts_theta_initial_guess_extrapolate 0"),
@@ -126,6 +127,17 @@ SADDLE_POINT = [
 ]
 
 CASES = STEADY + NESTED + TRANSIENT + SADDLE_POINT
+
+# Programs whose result is what they print.
+PRINTING = [
+    Case("ts/ex20adj", "adjoint", "-ts_type cn -ts_dt 0.001 -mu 100000 -ts_max_steps 15 -ts_trajectory_type memory "
+         "-ts_trajectory_solution_only"),
+    Case("ts/ex20fwd", "forward-sensitivity", "-monitor 0 -ts_type theta -ts_theta_endpoint -ts_theta_theta 0.5 "
+         "-combined -ts_max_steps 30"),
+    Case("ts/ex40", "events", "-snes_stol 1e-4 -ts_trajectory_type memory"),
+    Case("tao/constrained/ex1", "interior-point", "-tao_gatol 1e-6 -tao_type pdipm -tao_pdipm_kkt_shift_pd",
+         limits=dict.fromkeys(("ardm", "nesterov"), Refused("line search"))),
+]
 
 # For ardm and nesterov without tuning.
 UNTUNED = {"snes/ex5": "-da_refine 3", "snes/ex14": "-da_refine 2", "snes/ex15": "-da_refine 2 -p 3 -lambda 1"}

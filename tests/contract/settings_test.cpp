@@ -1,0 +1,96 @@
+// The options, setters and getters that our SNES types share.
+#include "contract/probes.hpp"
+
+namespace momentum::test
+{
+namespace
+{
+
+using Settings = std::tuple<PetscInt, PetscReal, bool, bool>;
+
+Settings Read(SNES snes)
+{
+  PetscInt memory;
+  PetscReal cost;
+  PetscBool rescue, confirm;
+  OK(SNESMomentumGetMemory(snes, &memory));
+  OK(SNESMomentumGetAssemblyCost(snes, &cost));
+  OK(SNESMomentumGetRescue(snes, &rescue));
+  OK(SNESMomentumGetConfirm(snes, &confirm));
+  return {memory, cost, rescue, confirm};
+}
+
+void Change(SNES snes)
+{
+  OK(SNESMomentumSetMemory(snes, 3));
+  OK(SNESMomentumSetAssemblyCost(snes, 2.5));
+  OK(SNESMomentumSetRescue(snes, PETSC_FALSE));
+  OK(SNESMomentumSetConfirm(snes, PETSC_FALSE));
+}
+
+const Settings changed{3, 2.5, false, false};
+
+TEST_P(Type, SharedSettersSurviveOptionsSolvesAndAReset)
+{
+  Application app(Chain(), Options());
+  app.SetFromOptions();
+  const auto [memory, cost, rescue, confirm] = Read(app.snes);
+  EXPECT_TRUE(memory > 0 && cost == PETSC_DECIDE && rescue && confirm);
+  Change(app.snes);
+  app.SetFromOptions();
+  EXPECT_TRUE(Solves(app));
+  EXPECT_TRUE(Says(ViewerOutput([&](PetscViewer viewer) { OK(SNESView(app.snes, viewer)); }),
+                   {"assembly cost: 2.5", "rescue: off", "confirmation: off"}));
+  OK(SNESReset(app.snes));
+  EXPECT_EQ(Read(app.snes), changed);
+}
+
+TEST_P(Type, SharedOptionsHonourThePrefix)
+{
+  Application app(Chain(), "-snes_momentum_memory 5" +
+                               Prefixed("own_", Options("-snes_momentum_memory 3 -snes_momentum_assembly_cost 2.5 "
+                                                        "-snes_momentum_rescue false -snes_momentum_confirm false")));
+  OK(SNESSetOptionsPrefix(app.snes, "own_"));
+  app.SetFromOptions();
+  EXPECT_EQ(Read(app.snes), changed);
+}
+
+TEST_P(Type, AssemblyCostHasTwoWords)
+{
+  for (const auto &[word, value] :
+       {std::pair<const char *, PetscReal>{"timed", SNES_MOMENTUM_COST_TIMED}, {"decide", PETSC_DECIDE}}) {
+    Application app(Chain(), Options("-snes_momentum_assembly_cost ") + word);
+    OK(SNESSetType(app.snes, GetParam().c_str()));
+    Change(app.snes);
+    EXPECT_TRUE(Solves(app));
+    EXPECT_EQ(std::get<1>(Read(app.snes)), value);
+  }
+}
+
+TEST_P(Type, BadSharedValuesAreRefusedByName)
+{
+  Application app(Chain(), Options());
+  app.SetFromOptions();
+  Change(app.snes);
+  for (const PetscInt solves : {-1, 100000})
+    EXPECT_TRUE(Says(ErrorMessage([&] { return SNESMomentumSetMemory(app.snes, solves); }),
+                     {GetParam(), "-snes_momentum_memory"}));
+  for (const PetscReal steps : {-3.0, static_cast<double>(NAN), HUGE_VAL})
+    EXPECT_TRUE(Says(ErrorMessage([&] { return SNESMomentumSetAssemblyCost(app.snes, steps); }),
+                     {GetParam(), "-snes_momentum_assembly_cost"}));
+  EXPECT_TRUE(Says(ErrorMessage([&] { return SNESMomentumGetMemory(app.snes, nullptr); }), {"Null"}));
+  EXPECT_EQ(Read(app.snes), changed);
+}
+
+TEST_P(Type, SharedSettersIgnoreAnotherTypeAndGettersRefuseIt)
+{
+  Application app(Chain(), Options());
+  app.SetFromOptions();
+  OK(SNESSetType(app.snes, SNESNEWTONLS));
+  Change(app.snes);
+  PetscBool rescue;
+  EXPECT_TRUE(Says(ErrorMessage([&] { return SNESMomentumGetRescue(app.snes, &rescue); }), {"lagqn", "SNESSetType"}));
+}
+
+} // namespace
+} // namespace momentum::test
