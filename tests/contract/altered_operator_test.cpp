@@ -38,7 +38,7 @@ Equations Trapped()
   return chain;
 }
 
-// Reports one domain error in a Jacobian after the first step, to which the rescue is the only answer.
+// Reports domain errors in two Jacobians after the first step: one starts the rescue, and one ends its gradient steps.
 class Setback
 {
 public:
@@ -54,13 +54,13 @@ private:
   {
     return Guarded([&, &self = *static_cast<Setback *>(setback)] {
       OK(self.routine_(snes, x, J, P, self.context_));
-      if (snes->iter > 0 && !std::exchange(self.happened_, true)) OK(SNESSetJacobianDomainError(snes));
+      if (snes->iter > 0 && self.errors_++ < 2) OK(SNESSetJacobianDomainError(snes));
     });
   }
 
   PetscErrorCode (*routine_)(SNES, Vec, Mat, Mat, void *) = nullptr;
   void *context_ = nullptr;
-  bool happened_ = false;
+  int errors_ = 0;
 };
 
 testing::AssertionResult IsRescued(SNES snes, const std::function<Outcome()> &solve)

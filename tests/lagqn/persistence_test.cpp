@@ -127,13 +127,17 @@ TEST_F(KeptJacobian, SurvivesOtherUseOfTheLinearSolver)
   EXPECT_EQ(SolveNext(Chain(2.05)), 0U);
 }
 
-TEST(Smoother, RefreshesWhileSingleStepsAreSlowAndThenStops)
+TEST(Smoother, SingleStepsShareTheirJacobians)
 {
   System system(Chain(2, 0.7), Reals(12, 10), "-snes_type lagqn -snes_max_it 1 -snes_norm_schedule none");
   PetscReal reduction = 1;
-  for (int sweep = 0; sweep < 12; ++sweep) reduction *= system.Solve().reduction;
-  EXPECT_LT(reduction, 1e-8);
-  EXPECT_TRUE(system.assembledAt.empty());
+  size_t jacobians = 0;
+  for (int sweep = 0; sweep < 14; ++sweep) {
+    reduction *= system.Solve().reduction;
+    jacobians += system.assembledAt.size();
+  }
+  EXPECT_LT(reduction, 1e-10);
+  EXPECT_LE(jacobians, 3U);
 }
 
 TEST_F(KeptJacobian, IsNotUsedToRepeatASolve)

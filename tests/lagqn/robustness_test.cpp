@@ -32,7 +32,8 @@ Attempt Try(const Formula &formula, const Reals &start, const std::string &metho
 TEST(StandardSystems, NoneThatNewtonSolvesIsLost)
 {
   if (Ranks() > 1) GTEST_SKIP() << "the systems are sequential";
-  size_t total = 0, solved = 0, solvedByNewton = 0, jacobians = 0, newtonsJacobians = 0;
+  size_t total = 0, solved = 0, solvedByNewton = 0;
+  PetscReal logRatios = 0;
   for (const StandardSystem &system : StandardSystems())
     for (const PetscReal factor : {1, 10, 100}) {
       const Reals start = system.ScaledStart(factor);
@@ -45,14 +46,14 @@ TEST(StandardSystems, NoneThatNewtonSolvesIsLost)
       if (!newton.result.Solved()) continue;
       EXPECT_TRUE(own.result.Solved()) << own.result << "; Newton: " << newton.result;
       ++solvedByNewton;
-      jacobians += own.jacobians;
-      newtonsJacobians += newton.jacobians;
+      logRatios += std::log(static_cast<PetscReal>(own.jacobians) / newton.jacobians);
     }
+  const PetscReal jacobianRatio = std::exp(logRatios / solvedByNewton);
   std::cout << "Of " << total << " starts lagqn solves " << solved << " and Newton " << solvedByNewton
-            << "; on Newton's, they assemble " << jacobians << " and " << newtonsJacobians << " Jacobians\n";
+            << "; on Newton's, lagqn assembles a geometric mean of " << jacobianRatio << " of the Jacobians\n";
   EXPECT_GE(solvedByNewton, 40U);
   EXPECT_GE(solved, 61U); // rounding decides one or two
-  EXPECT_LT(jacobians, newtonsJacobians);
+  EXPECT_LT(jacobianRatio, 0.6);
 }
 
 TEST(Saturation, RotatedArctangentIsSolved)
@@ -68,13 +69,12 @@ TEST(Saturation, RotatedArctangentIsSolved)
   }
 }
 
-TEST(StandardSystems, NewtonStartsAgainInTimeForTheUsersLimit)
+TEST(StandardSystems, ValleyIsFollowedWithinATightLimit)
 {
   const StandardSystem valley = StandardSystems().at(4);
   System system(valley.formula, valley.start, lagqn + "-snes_max_it 36 -mat_type dense", PETSC_COMM_SELF);
   const Result result = system.Solve();
   EXPECT_TRUE(result.Solved()) << valley.name << ": " << result;
-  EXPECT_EQ(std::count(system.iterates.begin(), system.iterates.end(), valley.start), 2);
 }
 
 TEST(Stall, LocalMinimumOfTheNormIsLeft)

@@ -10,6 +10,8 @@ constexpr PetscReal stabilityTarget = 1.2;
 // How far above the best residual a run of rising steps may climb, and how often in vain.
 constexpr PetscReal climbLimit = 100;
 constexpr PetscReal steepClimb = 1.01;
+// The share of the way that must lie behind the last assembly for a failed step to be blamed on it.
+constexpr PetscReal minimumDrift = 0.05;
 constexpr int fruitlessClimbs = 8;
 
 } // namespace
@@ -91,8 +93,8 @@ PetscErrorCode Classic::TakeBack(const Attempt &trial, bool bounded)
 
   PetscFunctionBegin;
   k_ = 0;
-  PetscCall(
-      method_.NoteRestart(trial.Finite() ? "the residual rose" : "the step left the domain", wasPlain, &refreshes));
+  PetscCall(method_.NoteRestart(trial.Finite() ? "the residual rose" : "the step left the domain",
+                                wasPlain || it_.Path() - pathAtAssembly_ > minimumDrift * it_.Path(), &refreshes));
   PetscCall(it_.Reject(trial.norms.y));
   if (wasPlain && !refreshes && it_.Running()) PetscCall(RescuePlainStep(bounded));
   PetscFunctionReturn(PETSC_SUCCESS);

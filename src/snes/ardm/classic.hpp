@@ -12,7 +12,11 @@ class Classic final : public Stepper
 public:
   Classic(AcceleratedMethod &method, const Parameters &parameters);
 
-  void Restart() override { alpha_.Invalidate(); }
+  void Restart() override
+  {
+    alpha_.Invalidate();
+    pathAtAssembly_ = it_.Path();
+  }
   PetscErrorCode NoteCallbacks(bool) override { return PETSC_SUCCESS; }
   PetscErrorCode TryStep() override;
   // No step helps any more, and the next trial will end the solve.
@@ -36,7 +40,7 @@ private:
   StepSize &alpha_;
   const Parameters &parameters_;
   PetscInt k_ = 0;
-  PetscReal ratio_ = 0;
+  PetscReal ratio_ = 0, pathAtAssembly_ = 0;
   bool climbing_ = false, shortened_ = false, stuck_ = false;
   int failedClimbs_ = 0;
   PetscReal climbStart_ = 0;

@@ -25,6 +25,8 @@ constexpr PetscReal fastRate = 0.3;
 constexpr int mostRejections = 12;
 constexpr PetscReal longestFlow = 250, steepestFlow = 1e12;
 
+// PETSc's defaults. Newton's method gets its usual steps if the limit leaves that many.
+constexpr PetscInt newtonsSteps = 50;
 constexpr PetscReal stockDivergenceLimit = 1e4;
 
 } // namespace
@@ -193,7 +195,8 @@ PetscErrorCode Rescue::PseudoTimeStep()
   if (!it_.Running()) PetscFunctionReturn(PETSC_SUCCESS);
   if (it_.FNorm() < PetscMin(stallNorm_ / 2, fastRate * before))
     PetscCall(Leave("the residual falls fast again", "pseudo-time ends"));
-  else if (drought_ >= longestFlow || it_.FNorm() > steepestFlow * record_)
+  else if (drought_ >= longestFlow || it_.FNorm() > steepestFlow * record_ ||
+           it_.Snes()->max_its - it_.Snes()->iter == newtonsSteps + 1)
     PetscCall(Escalate("pseudo-time leads nowhere", failure_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

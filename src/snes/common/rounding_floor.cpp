@@ -100,7 +100,7 @@ PetscErrorCode RoundingFloor::TestRoughness(Iteration &it, bool *reached)
 {
   FusedPass &pass = it.Pass();
   Vec slope = it.F(), noise = it.Y();
-  PetscReal slopeSquares, noiseSquares;
+  PetscReal slopeSquares, noiseSquares, longerNoise = 0;
 
   PetscFunctionBegin;
   if (it.FNorm() > dueBelow_[Roughness]) PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,8 +114,10 @@ PetscErrorCode RoundingFloor::TestRoughness(Iteration &it, bool *reached)
     PetscCall(pass.Reduce());
     // A jump or a kink has a second difference as large as its first, and is no evidence of a root.
     const PetscReal noiseNorm = PetscSqrtReal(noiseSquares), slopeNorm = PetscSqrtReal(slopeSquares);
-    const bool smooth = *reached || (noiseNorm <= 0.05 * slopeNorm && !PetscIsInfOrNanReal(slopeNorm));
-    PetscCall(Judge(Roughness, it, noise, smooth ? noiseNorm : 0, noiseMargin, reached));
+    const bool smooth =
+        *reached ? noiseNorm > longerNoise / 8 : noiseNorm <= 0.05 * slopeNorm && !PetscIsInfOrNanReal(slopeNorm);
+    longerNoise = PetscMax(longerNoise, noiseNorm);
+    PetscCall(Judge(Roughness, it, noise, smooth ? longerNoise : 0, noiseMargin, reached));
     if (!*reached) break;
   }
   PetscCall(VecZeroEntries(noise));
