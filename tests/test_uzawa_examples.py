@@ -36,6 +36,11 @@ def test_stokes_is_second_order_in_a_steady_number_of_steps():
         assert max(steps) <= min(25, 1.25 * steps[0]), steps
 
 
+def test_stokes_takes_a_steady_number_of_steps_under_gamg():
+    steps = [int(solve("stokes", f"-n {n} -fieldsplit_face_pc_gamg_type agg")["iterations"]) for n in (16, 64)]
+    assert steps[1] <= min(30, 1.25 * steps[0]), steps
+
+
 @needs_hdf5
 def test_stokes_restarts_on_other_ranks(tmp_path):
     options = "-problem sinker -contrast 100 -n 16"

@@ -12,7 +12,7 @@ namespace
 {
 
 // T2 costs a multigrid cycle a step, and is kept if its inverse exceeds that of T1 by this factor on some vector.
-constexpr PetscReal worthwhileGain = 2;
+constexpr PetscReal worthwhileGain = 1.1;
 constexpr int powerSteps = 4;
 // That is decided again once a measurement has moved by this factor.
 constexpr PetscReal changeOfCharacter = 2;
