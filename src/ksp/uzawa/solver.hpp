@@ -23,7 +23,7 @@ struct Solver {
   struct Knowledge {
     std::array<Stamp, 3> matrices;
     bool solversAreSetUp = false;
-    std::optional<Scales> scales[2]; // of K and of its transpose
+    std::array<std::optional<Scales>, 2> scales; // of K and of its transpose
     std::optional<Interval> eigenvalues;
   } known;
 

@@ -79,7 +79,7 @@ private:
   PetscErrorCode Solve(KSP solver, PetscLogEvent event, Vec b, Vec x);
 
   OwnedMat transpose_;
-  TransposedSolver transposedSolvers_[2];
+  std::array<TransposedSolver, 2> transposedSolvers_;
   std::optional<Factorization> factorization_;
   OwnedScatter toPrimal_, toConstraint_;
   OwnedIS primalRows_;

@@ -55,8 +55,8 @@ private:
   PetscErrorCode RefreshQ2(PC pc, FieldSplit &split, const Blocks &blocks);
   PetscErrorCode ChooseForMatrix(KSP Q2);
 
-  OwnedKSP solvers_[2];
-  Share own_[2];
+  std::array<OwnedKSP, 2> solvers_;
+  std::array<Share, 2> own_;
   Demand demand_ = Demand::Any;
   PrimalMatrix primal_;
   PetscInt givenModes_ = 0;

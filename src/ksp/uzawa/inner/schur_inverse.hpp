@@ -61,7 +61,7 @@ private:
   Term first_, second_;
   std::optional<Decision> decision_;
   PetscInt decisions_ = 0;
-  OwnedVec work_[2], primalWork_[2];
+  std::array<OwnedVec, 2> work_, primalWork_;
 };
 
 } // namespace momentum::uzawa
