@@ -14,7 +14,7 @@ from dolfinx import mesh  # noqa: E402
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-from saddle_systems import SYSTEMS, System  # noqa: E402
+from saddle_systems import SYSTEMS, System  # type: ignore[import]  # noqa: E402
 
 
 class SumOfInverses:
