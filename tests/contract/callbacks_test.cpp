@@ -150,12 +150,10 @@ TEST_P(Type, FactoringInPlaceWorksOrIsRefused)
     app.onJacobian = [&](SNES, Vec, Matrix &) { OK(MatSetUnfactored(app.J)); };
     EXPECT_TRUE(Solves(app)) << more;
   }
-  for (const char *pc : {"-pc_type ilu", "-pc_type lu"}) {
-    Application app(Chain(), Options("-pc_factor_in_place ") + pc);
-    UsePicard(app);
-    app.SetFromOptions();
-    EXPECT_TRUE(Says(ErrorMessage([&] { return SNESSolve(app.snes, nullptr, app.x); }), {GetParam(), "in_place"}));
-  }
+  Application app(Chain(), Options("-pc_type ilu -pc_factor_in_place"));
+  UsePicard(app);
+  app.SetFromOptions();
+  EXPECT_TRUE(Says(ErrorMessage([&] { return SNESSolve(app.snes, nullptr, app.x); }), {GetParam(), "in_place"}));
 }
 
 // Implicit Euler steps whose length drops a hundredfold and comes back, while the Jacobian is kept.

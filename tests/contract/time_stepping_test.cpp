@@ -2,6 +2,7 @@
 #include "contract/probes.hpp"
 
 #include <petscts.h>
+#include <unistd.h>
 
 namespace momentum::test
 {
@@ -100,7 +101,9 @@ private:
 // Of the last unknown at the end, with respect to the initial state: the gradient, or a column of the Hessian.
 Values Adjoint(const std::string &options, bool secondOrder)
 {
-  Evolution run(options + " -ts_trajectory_type memory");
+  // Checkpoints go to disk, into a folder that PETSc makes and removes.
+  const std::string folder = testing::TempDir() + "checkpoints-" + std::to_string(getpid());
+  Evolution run(options + " -ts_trajectory_type memory -ts_trajectory_dirname " + folder);
   const OwnedVec gradient = run.Unit(7), hessian = run.Unit(0), direction = run.Unit(5);
   Vec first = gradient, second = hessian;
   run.MakeImplicit();
@@ -229,13 +232,14 @@ TEST_P(Type, BoundsHoldInEveryTimeStep)
 TEST_P(Type, HopelessTimeStepFailsQuicklyIfItWillBeRetried)
 {
   if (Is(SNESNESTEROV)) GTEST_SKIP() << "has no rescue";
-  Evolution run(Options("-ts_type beuler -ts_dt 0.5 -ts_max_steps 1 -ts_max_snes_failures -1"));
+  Evolution run(Options("-ts_type beuler -ts_max_steps 1 -ts_max_snes_failures -1"));
   Equations &equations = run.app.equations;
   equations.A = FreeChain(8, 1).A;
   equations.b.assign(8, 0);
   equations.g = [](PetscScalar u) { return -u * u; };
   equations.slope = [](PetscScalar u) { return -2.0 * u; };
   OK(VecSet(run.app.x, 1.1));
+  OK(TSSetTimeStep(run.ts, 0.5));
   run.MakeImplicit();
   OK(TSSetFromOptions(run.ts));
   const std::string decisions = Decisions(run.snes, [&] { OK(TSSolve(run.ts, run.app.x)); });
