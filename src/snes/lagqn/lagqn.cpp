@@ -23,7 +23,7 @@ void LagQN::Restart()
 {
   secant_.Clear();
   guidance_.symmetric.reset();
-  exact_ = false;
+  onceLeaves_ = 1;
 }
 
 PetscErrorCode LagQN::NoteCallbacks(bool)
@@ -111,6 +111,7 @@ PetscErrorCode LagQN::Search(bool *found)
   // The Broyden rows of the paper's Table I come from this form, which is sound only after a step to a critical point.
   if (HasType(snes_->linesearch, SNESLINESEARCHCP)) secant_.TreatAsUnitStep(lambda);
   tight_ = false;
+  NoteContraction(rate);
   it_.SetReason(verdict);
   PetscCall(engine.Accept(norms, {guidance_.loweredEnergy, LinearGain()}));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -53,6 +53,7 @@ private:
   PetscReal LoosestTolerance() const;
   PetscErrorCode SolveLinearSystem(Vec b, Vec y);
   PetscReal LinearGain() const;
+  void NoteContraction(PetscReal rate);
   void GuideSearch();
   PetscErrorCode Recover(SNESConvergedReason failure);
 
@@ -64,8 +65,8 @@ private:
   OwnedVec scratch_;
   BorrowedKSP::Result linear_; // of the last solve
   PetscReal directionNorm_ = 0, tolerance_ = 0;
-  bool exact_ = false; // one application of the PC solves the linear system
-  bool tight_ = false; // this step has failed with a loose linear solve
+  PetscReal onceLeaves_ = 1; // the share of a linear residual that one application of the PC was last seen to leave
+  bool tight_ = false;       // this step has failed with a loose linear solve
 };
 
 } // namespace momentum::lagqn

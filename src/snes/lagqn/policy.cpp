@@ -48,10 +48,19 @@ PetscErrorCode LagQN::SolveLinearSystem(Vec b, Vec y)
   PetscFunctionBegin;
   tolerance_ =
       tight_ ? stockTolerance : std::clamp(PetscSqr(engine.rule.RequiredRate()), stockTolerance, LoosestTolerance());
-  PetscCall(jacobian_.Solve(exact_ ? Method::Apply : MakePlan().solver, tolerance_, b, y, &linear_));
-  if (engine.IsAdaptive() && !jacobian_.IsDifferenced())
-    exact_ |= linear_.iterations == 1 && linear_.remainder < stockTolerance;
+  const bool once = onceLeaves_ <= tolerance_;
+  PetscCall(jacobian_.Solve(once ? Method::Apply : MakePlan().solver, tolerance_, b, y, &linear_));
+  if (once) linear_.remainder = onceLeaves_;
+  else if (engine.IsAdaptive() && !jacobian_.IsDifferenced() && linear_.iterations == 1)
+    onceLeaves_ = linear_.remainder;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Where one application of the PC has been enough, the Krylov method only adds a product with the Jacobian. But if that
+// application is inexact, a slow step may be its fault.
+void LagQN::NoteContraction(PetscReal rate)
+{
+  if (rate > 2 * looseTolerance && onceLeaves_ > stockTolerance) onceLeaves_ = 1;
 }
 
 // Digits for each iteration of the last linear solve. More than a few in all are of no use to the step.
@@ -82,7 +91,7 @@ PetscErrorCode LagQN::Recover(SNESConvergedReason failure)
   const bool searchFailed = failure == SNES_DIVERGED_LINE_SEARCH;
   const char *cause = searchFailed ? "the step failed" : "the linear solve failed";
   const bool loose = searchFailed && jacobian_.ksp.ToleranceIsOpen() && tolerance_ > stockTolerance &&
-                     linear_.remainder > stockTolerance && !exact_ && !jacobian_.ksp.AppliesOnce(Method::Flexible);
+                     linear_.remainder > stockTolerance && !jacobian_.ksp.AppliesOnce(Method::Flexible);
 
   PetscFunctionBegin;
   PetscCall(searchFailed ? it_.Reject(directionNorm_) : it_.Restore());
