@@ -170,6 +170,15 @@ TEST_P(Type, OptionsOfTheKSPThatNewtonTakesWork)
   }
 }
 
+TEST_P(Type, AbsoluteToleranceOfTheKSPLeavesADirection)
+{
+  for (const std::string more : {"", "-ksp_type gmres"}) {
+    Application app(Chain(), Options("-pc_type jacobi -ksp_atol 1e-3 " + more));
+    EXPECT_TRUE(Solves(app)) << more;
+    EXPECT_EQ(KSPOf(app.snes)->abstol, 1e-3);
+  }
+}
+
 // Each pair of hooks undoes a factor that the PC or the other hook brings in.
 TEST_P(Type, HooksOfTheKSPAndThePCAreHonoured)
 {

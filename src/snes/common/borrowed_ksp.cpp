@@ -1,5 +1,7 @@
 #include "snes/common/borrowed_ksp.hpp"
 
+#include "petsc/override.hpp"
+
 #include <petsc/private/kspimpl.h>
 
 namespace momentum
@@ -170,6 +172,11 @@ PetscErrorCode BorrowedKSP::Solve(Method method, PetscReal tolerance, Vec b, Vec
   PetscCall(Donor(method, &donor));
   const Loan loan(ksp, donor, ToleranceIsOpen() ? tolerance : 0);
   PetscCall(shortcut_.Solve(ksp, b, x));
+  // Newton's method ends on a zero step. Ours takes none for evidence, and would be left without a direction.
+  if (ksp->reason == KSP_CONVERGED_ATOL && ksp->its == 0 && ksp->rnorm > 0 && !TransformsSystem()) {
+    const Override<PetscReal> relativeOnly(ksp->abstol, 0);
+    PetscCall(KSPSolve(ksp, b, x));
+  }
   const bool measured = !IsPreOnly(ksp) && ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->rnorm0 > 0;
   *result = {ksp->reason, ksp->its, measured ? ksp->rnorm / ksp->rnorm0 : 1};
   snes_->linear_its += ksp->its;
