@@ -7,7 +7,7 @@ namespace
 
 constexpr PetscReal sufficientDecrease = 1e-4;
 constexpr PetscReal shortestShare = 0.1; // of one trial, for the next
-constexpr PetscReal naturalSlack = 1.5, naturalTolerance = 0.1;
+constexpr PetscReal naturalSlack = 4, naturalTolerance = 0.1;
 
 } // namespace
 

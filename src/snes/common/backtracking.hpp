@@ -54,7 +54,7 @@ struct Shortened {
 // accepted.
 PetscErrorCode Backtrack(Iteration &it, PetscReal first, PetscInt trials, Shortened *step, const Merit &merit = {});
 
-// Deuflhard's natural test: whether J^-1 F at the trial point is at most a little longer than the direction that led
+// Deuflhard's natural test: whether J^-1 F at the trial point is no more than a few times the direction that led
 // there. The norm of F weighs the equations as they happen to be written, and often rises in a step that removes most
 // of the error.
 PetscErrorCode NaturalTest(Iteration &it, LaggedJacobian &jacobian, PetscReal directionNorm, OwnedVec &scratch,

@@ -21,6 +21,8 @@ struct SearchGuidance {
   std::optional<bool> symmetric;
   // The solver's own test of a trial point that does not lower the residual norm.
   std::function<PetscErrorCode(bool *)> vouches;
+  // Whether that test alone lets a first trial stand.
+  bool risesWithoutEnergy = true;
   // The energy of a Jacobian that can be replaced needs that test too, for a rise beyond this norm.
   PetscReal unvouchedNorm = 0;
   // The search's answer.

@@ -15,6 +15,7 @@ PetscErrorCode LagQN::Solve()
   PetscCall(Cite(Paper::LaggedQuasiNewton));
   secant_.Start(jacobian_.IsDifferenced() ? SNES_LAGQN_UPDATE_NONE : parameters.update, parameters.depth);
   tight_ = false;
+  rises_ = Rises::None;
   PetscCall(engine.Solve(MakePlan(), *this));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,6 +104,9 @@ PetscErrorCode LagQN::Search(bool *found)
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
 
   const PetscReal lambda = norms.y / directionNorm_, rate = norms.f / it_.FNorm();
+  bool lost = false;
+  PetscCall(ReviewRises(lambda, norms.f, &lost));
+  if (lost) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(engine.monitor.Print(AsObject(snes_),
                                  "step %.3g times the direction, Jacobian age %" PetscInt_FMT
                                  ", %d pairs, %" PetscInt_FMT " linear iterations, contraction %.3g",

@@ -55,6 +55,7 @@ private:
   PetscReal LinearGain() const;
   void NoteContraction(PetscReal rate);
   void GuideSearch();
+  PetscErrorCode ReviewRises(PetscReal lambda, PetscReal norm, bool *lost);
   PetscErrorCode Recover(SNESConvergedReason failure);
 
   SNES snes_;
@@ -66,7 +67,8 @@ private:
   BorrowedKSP::Result linear_; // of the last solve
   PetscReal directionNorm_ = 0, tolerance_ = 0;
   PetscReal onceLeaves_ = 1; // the share of a linear residual that one application of the PC was last seen to leave
-  bool tight_ = false;       // this step has failed with a loose linear solve
+  enum class Rises { None, Pending, Regretted } rises_ = Rises::None;
+  bool tight_ = false; // this step has failed with a loose linear solve
 };
 
 } // namespace momentum::lagqn

@@ -16,6 +16,7 @@ constexpr PetscReal looseTolerance = 0.1, stockTolerance = BorrowedKSP::stockTol
 // With a Jacobian that can be replaced: the trials of a search, and the contraction that needs none.
 constexpr PetscInt staleTrials = 4;
 constexpr PetscReal goodRate = 0.5;
+constexpr PetscReal shortStep = 0.5;
 constexpr PetscReal negligibleStep = 1e3 * PETSC_MACHINE_EPSILON;
 
 } // namespace
@@ -79,10 +80,29 @@ void LagQN::GuideSearch()
   guidance_.ceiling = it_.Ceiling();
   guidance_.unvouchedNorm = it_.InitialNorm();
   guidance_.vouches = nullptr;
-  if (!engine.IsAdaptive()) return;
+  if (!engine.IsAdaptive() || rises_ == Rises::Regretted) return;
+  // A Jacobian that has gone stale within this solve is too far away to judge that.
+  guidance_.risesWithoutEnergy = !replaceable || jacobian_.Assemblies() == 0;
   guidance_.vouches = [this](bool *passes) {
     return NaturalTest(it_, jacobian_, directionNorm_, secant_.Spare() ? *secant_.Spare() : scratch_, passes);
   };
+}
+
+// A rise of the norm without an energy is a bet. It is lost if even a new Jacobian then gives only a short step.
+PetscErrorCode LagQN::ReviewRises(PetscReal lambda, PetscReal norm, bool *lost)
+{
+  PetscFunctionBegin;
+  *lost = rises_ == Rises::Pending && jacobian_.Age() == 0 && lambda < shortStep && !guidance_.loweredEnergy;
+  if (*lost) {
+    rises_ = Rises::Regretted;
+    PetscCall(engine.monitor.Print(AsObject(snes_), "the rise led nowhere: back to the best iterate"));
+    PetscCall(it_.ReturnToBest());
+    jacobian_.Forget();
+  } else if (rises_ != Rises::Regretted && engine.IsAdaptive()) {
+    if (norm <= it_.BestNorm()) rises_ = Rises::None;
+    else if (it_.FNorm() <= it_.BestNorm() && !guidance_.loweredEnergy) rises_ = Rises::Pending;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // Goes back to the last iterate and picks the cheapest remedy that has not been tried there.

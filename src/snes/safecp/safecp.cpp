@@ -208,7 +208,8 @@ PetscErrorCode SafeCP::Search(SearchLine &line, const Settings &settings, Trial 
 
   PetscCall(HasEnergy(line, trial, &energy));
   if (energy) PetscCall(FollowEnergy(line, settings, trial, found, &energy));
-  else if (!decreases && guidance_ && guidance_->vouches && trial->usable && trial->norm <= settings.ceiling)
+  else if (!decreases && guidance_ && guidance_->vouches && guidance_->risesWithoutEnergy && trial->usable &&
+           trial->norm <= settings.ceiling)
     PetscCall(guidance_->vouches(found));
   if (!energy) watchdog_.NoteNoEnergy();
   if (!energy && !*found) PetscCall(FollowNorm(line, settings, trial, found));
