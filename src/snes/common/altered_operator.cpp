@@ -57,10 +57,44 @@ PetscErrorCode AlteredOperator::Take(Iteration &it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Each row's largest entry, since convection and fronts take a diagonal entry through zero, with the sign that the
+// diagonal had when the flow began. A row without a diagonal entry is a constraint, and gets no mass.
+PetscErrorCode AlteredOperator::MeasureMass()
+{
+  const Mat P = snes_->jacobian_pre;
+  PetscBool hasMaxima = PETSC_FALSE;
+  const PetscScalar *diagonal, *largest;
+  PetscScalar *mass;
+  PetscInt n;
+
+  PetscFunctionBegin;
+  if (!mass_) {
+    PetscCall(VecDuplicate(diagonal_, mass_.Out()));
+    PetscCall(VecZeroEntries(mass_));
+  }
+  if (copy_.Holds(P) && !HasType(P, MATMPISBAIJ)) PetscCall(MatHasOperation(P, MATOP_GET_ROW_MAX_ABS, &hasMaxima));
+  PetscCall(VecZeroEntries(work_));
+  if (hasMaxima) PetscCall(WithMatrices([&] { return MatGetRowMaxAbs(P, work_, nullptr); }));
+  PetscCall(VecGetLocalSize(mass_, &n));
+  PetscCall(VecGetArrayRead(diagonal_, &diagonal));
+  PetscCall(VecGetArrayRead(work_, &largest));
+  PetscCall(VecGetArray(mass_, &mass));
+  for (PetscInt i = 0; i < n; ++i) {
+    const PetscReal own = PetscAbsScalar(diagonal[i]);
+    const PetscScalar earlier = PetscAbsScalar(mass[i]) > 0 ? mass[i] : diagonal[i];
+    mass[i] = own > 0 ? earlier / PetscAbsScalar(earlier) * PetscMax(own, PetscAbsScalar(largest[i])) : 0;
+  }
+  PetscCall(VecRestoreArray(mass_, &mass));
+  PetscCall(VecRestoreArrayRead(work_, &largest));
+  PetscCall(VecRestoreArrayRead(diagonal_, &diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AlteredOperator::Shift(PetscReal sigma)
 {
   PetscFunctionBegin;
-  PetscCall(VecAXPBY(work_, sigma - std::exchange(sigma_, sigma), 0, diagonal_));
+  if (sigma_ == 0) PetscCall(MeasureMass());
+  PetscCall(VecAXPBY(work_, sigma - std::exchange(sigma_, sigma), 0, mass_));
   PetscCall(Add(work_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,8 +7,8 @@
 namespace momentum
 {
 
-// What the KSP works on in place of the Jacobian J: K J K + (I - K + sigma) D, where K keeps the variables that no
-// bound holds, and D is the diagonal of the preconditioning matrix. The application's matrices are never written to.
+// What the KSP works on in place of the Jacobian J: K J K + (I - K) diag(J) + sigma D, where K keeps the variables that
+// no bound holds, and D is the mass of pseudo-time. The application's matrices are never written to.
 class AlteredOperator
 {
 public:
@@ -20,7 +20,7 @@ public:
   bool IsTaken() const { return taken_; }
   PetscErrorCode Shift(PetscReal sigma);
   PetscReal Sigma() const { return sigma_; }
-  Vec Diagonal() const { return diagonal_; }
+  Vec Mass() const { return mass_; }
   // For the levels that PCMG has just discretised by itself.
   PetscErrorCode ShiftCoarseLevels() const;
 
@@ -53,6 +53,7 @@ private:
 
   void Exchange();
   PetscErrorCode MeasureDiagonal(Iteration &it);
+  PetscErrorCode MeasureMass();
   PetscErrorCode Add(Vec addend);
   static PetscErrorCode Multiply(Mat J, Vec x, Vec y);
   static PetscErrorCode MultiplyAdd(Mat J, Vec x, Vec y, Vec z);
@@ -62,7 +63,7 @@ private:
   OwnedMat wrapped_; // an operator without entries, whose products are altered instead
   PetscErrorCode (*multiply_)(Mat, Vec, Vec) = Multiply;
   PetscErrorCode (*multiplyAdd_)(Mat, Vec, Vec, Vec) = MultiplyAdd;
-  OwnedVec diagonal_, mask_, added_, work_;
+  OwnedVec diagonal_, mass_, mask_, added_, work_;
   PetscReal sigma_ = 0;
   bool taken_ = false;
 };

@@ -161,7 +161,7 @@ PetscErrorCode CarefulSteps::PseudoTime(PetscReal sigma, PetscReal largestError,
   it_.QueueStepNorms(&step->norms);
   PetscCall(it_.Evaluate());
   PetscCall(EnsureLike(it_.X(), scratch_));
-  PetscCall(VecPointwiseMult(scratch_, jacobian_.Diagonal(), it_.Y()));
+  PetscCall(VecPointwiseMult(scratch_, jacobian_.Mass(), it_.Y()));
   pass.Combine(scratch_, {{-sigma, scratch_}, {1, it_.F()}});
   pass.Dot(scratch_, scratch_, &squares);
   PetscCall(it_.ReduceNorms(&step->norms));

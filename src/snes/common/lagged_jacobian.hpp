@@ -25,12 +25,12 @@ public:
   PetscErrorCode Resume(Method method, bool keep);
   void Forget() { exists_ = false; }
 
-  // At the current iterate, which must be in X(), and with sigma times the diagonal added. A domain error on any rank
+  // At the current iterate, which must be in X(), and with sigma times Mass() added. A domain error on any rank
   // leaves no Jacobian. With -snes_lag_jacobian, only where that schedule has one due, unless `force`. One reduction.
   PetscErrorCode Assemble(const char *cause, bool *assembled, PetscReal sigma = 0, bool force = false);
   // Another sigma for a Jacobian that was assembled with one.
   PetscErrorCode Shift(PetscReal sigma);
-  Vec Diagonal() const { return altered_.Diagonal(); }
+  Vec Mass() const { return altered_.Mass(); }
   bool IsShifted() const { return altered_.Sigma() > 0; }
 
   bool Exists() const { return exists_; }
