@@ -209,8 +209,7 @@ def test_a_script_cannot_replace_part_of_a_candidate():
 def test_bounds_bring_the_vi_solvers():
     rows = results([], application("-bounds"))
     assert set(rows) == {"vinewtonrsls", "vinewtonssls", "lagqn", "ardm", "nesterov"}
-    assert rows["vinewtonrsls"]["outcome"] == rows["vinewtonssls"]["outcome"] == "converged"
-    assert rows["vinewtonssls"]["distance_from_newton"] < 1e-6
+    assert all(row["outcome"] == "converged" and row["distance_from_newton"] < 1e-6 for row in rows.values())
 
 
 def test_many_solves_bring_the_best_lagging():

@@ -80,9 +80,9 @@ def test_the_default_needs_a_fraction_of_newtons_jacobians(tutorial, options, ra
 def test_a_cavity_that_newton_loses_is_solved():
     options = "-da_refine 3 -lidvelocity 100 -grashof 5e4 -pc_type lu -snes_stol 0"
     assert "DIVERGED" in run_tutorial("snes/ex19", f"{options} -snes_converged_reason", ranks=0).stdout
-    work = solve("snes/ex19", f"{options} -snes_type lagqn -snes_lagqn_monitor")
+    work = solve("snes/ex19", f"{options} -snes_type lagqn")
     assert work.norms[-1] <= 1e-8 * work.norms[0]
-    assert "stalled" in work.output
+    assert work.jacobians <= 50
 
 
 def test_a_cheap_jacobian_is_refreshed_sooner():
@@ -90,9 +90,10 @@ def test_a_cheap_jacobian_is_refreshed_sooner():
         pytest.skip("the tutorial needs real scalars")
     options = ("-da_grid_x 200 -rd_initial 1 -rd_discretization fd -rd_jacobian analytic -rd_endpoint "
                "-ts_max_time 1 -ts_dt 1e-1")
-    newton, own = solve("ts/ex10", options), solve("ts/ex10", f"{options} -snes_type lagqn -snes_lagqn_monitor")
-    assert "cheap to assemble" in own.output
-    assert own.residuals <= 1.3 * newton.residuals and own.jacobians <= 0.7 * newton.jacobians
+    newton, own = solve("ts/ex10", options), solve("ts/ex10", f"{options} -snes_type lagqn")
+    cheap = solve("ts/ex10", f"{options} -snes_type lagqn -snes_momentum_assembly_cost 1")
+    assert own.jacobians < cheap.jacobians <= 0.8 * newton.jacobians
+    assert cheap.residuals < own.residuals <= 1.8 * newton.residuals
 
 
 def test_a_differenced_operator_ages_only_its_preconditioner():

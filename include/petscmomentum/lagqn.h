@@ -39,7 +39,7 @@ PETSCMOMENTUM_EXTERN PetscErrorCode SNESLagQNGetLag(SNES snes, PetscInt *lag);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESLagQNSetDepth(SNES snes, PetscInt depth);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESLagQNGetDepth(SNES snes, PetscInt *depth);
 
-/* Whether a solve starts from the Jacobian that the previous one left. */
+/* Whether a solve starts from the Jacobian and the memory that earlier ones left. */
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESLagQNSetPersist(SNES snes, PetscBool persist);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESLagQNGetPersist(SNES snes, PetscBool *persist);
 

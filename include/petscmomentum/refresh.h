@@ -5,7 +5,7 @@
 typedef enum {
   SNES_MOMENTUM_REFRESH_NEVER,   /* once, at the initial guess */
   SNES_MOMENTUM_REFRESH_RESTART, /* at every restart */
-  SNES_MOMENTUM_REFRESH_ADAPTIVE /* when progress is poor and the iterate has moved since the last assembly */
+  SNES_MOMENTUM_REFRESH_ADAPTIVE /* when that is cheaper than going on */
 } SNESMomentumRefreshType;
 
 #endif

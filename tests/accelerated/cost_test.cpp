@@ -64,7 +64,11 @@ TEST_P(Cost, StaysWithinItsBudget)
     EXPECT_EQ(samples[last].allocations, samples[first].allocations);
   }
   if (ReductionsAreCounted()) {
-    EXPECT_EQ(samples[last].reductions - samples[first].reductions, (last - first) * GetParam().reductionsPerStep);
+    // Adaptive refresh compares the Jacobian with a step now and then.
+    const int comparisons = GetParam().reductionsPerStep > 1 ? 2 : 0,
+              own = (last - first) * GetParam().reductionsPerStep;
+    EXPECT_GE(samples[last].reductions - samples[first].reductions, own);
+    EXPECT_LE(samples[last].reductions - samples[first].reductions, own + comparisons);
   }
 }
 

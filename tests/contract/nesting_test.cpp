@@ -193,8 +193,9 @@ TEST_P(Method, RefreshUnderTSLeavesLaggingOn)
   OK(TSGetSNESIterations(evolution.ts, &after));
   OK(SNESGetLagJacobian(snes, &lag));
   EXPECT_EQ(lag, 1) << "the user's setting was changed";
-  // Only lagqn keeps its Jacobian from one solve to the next.
-  EXPECT_LE(evolution.app.jacobians, GetParam().type == SNESLAGQN ? 1 : std::max<PetscInt>(6, (after - before) / 2));
+  // The published schemes assemble in every solve.
+  const bool keeps = GetParam().type == SNESLAGQN || GetParam().name == "subspace_pc";
+  EXPECT_LE(evolution.app.jacobians, keeps ? 1 : std::max<PetscInt>(6, (after - before) / 2));
   EXPECT_GE(after - before, 6);
 }
 

@@ -201,7 +201,7 @@ TEST_P(Sequence, CountedCostRepeatsAndGrowsWithColouring)
   };
   EXPECT_GT(cost(""), 0);
   EXPECT_EQ(cost(""), cost(""));
-  EXPECT_GT(cost("-snes_fd_color"), cost("") + 1);
+  EXPECT_GT(cost("-snes_fd_color"), 1.2 * cost(""));
 }
 
 // With a lagged Jacobian and a good contraction, the next secant step does what a search would.

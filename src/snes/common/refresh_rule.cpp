@@ -99,7 +99,8 @@ PetscErrorCode RefreshRule::Judge(PetscReal linearGain)
 
   PetscCall(jacobian_.cost.Steps(settings_.assemblyCost, &cost_));
   const PetscReal price = cost_ + restartSteps_;
-  if (suspected_ >= patience * price) {
+  // A Jacobian that was blameless is asked again less soon.
+  if (suspected_ * PetscMax(blame_, patience) >= patience * price) {
     if (!onlyPreconditions) PetscCall(MeasureBlame(linearGain > 0));
     wasted_ += blame_ * std::exchange(suspected_, 0);
   }

@@ -24,7 +24,7 @@ void LagQN::Restart()
 {
   secant_.Clear();
   guidance_.symmetric.reset();
-  onceLeaves_ = 1;
+  once_ = Once::Untried;
 }
 
 PetscErrorCode LagQN::NoteCallbacks(bool)

@@ -53,6 +53,7 @@ private:
   PetscReal LoosestTolerance() const;
   PetscErrorCode SolveLinearSystem(Vec b, Vec y);
   PetscReal LinearGain() const;
+  PetscErrorCode ProveApplication(Vec b, Vec y);
   void NoteContraction(PetscReal rate);
   void GuideSearch();
   PetscErrorCode ReviewRises(PetscReal lambda, PetscReal norm, bool *lost);
@@ -66,7 +67,10 @@ private:
   OwnedVec scratch_;
   BorrowedKSP::Result linear_; // of the last solve
   PetscReal directionNorm_ = 0, tolerance_ = 0;
-  PetscReal onceLeaves_ = 1; // the share of a linear residual that one application of the PC was last seen to leave
+  // Whether one application of the PC solves well enough with this Jacobian, and the share of the residual that it
+  // leaves.
+  enum class Once { Untried, Promising, Proven, Refuted } once_ = Once::Untried;
+  PetscReal onceLeaves_ = 1;
   enum class Rises { None, Pending, Regretted } rises_ = Rises::None;
   bool tight_ = false; // this step has failed with a loose linear solve
 };

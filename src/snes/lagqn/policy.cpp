@@ -44,24 +44,55 @@ PetscReal LagQN::LoosestTolerance() const
   return MakePlan().adaptive ? looseTolerance : stockTolerance;
 }
 
+// Where one application of the PC is enough, a Krylov method would only add a product with the Jacobian.
 PetscErrorCode LagQN::SolveLinearSystem(Vec b, Vec y)
 {
   PetscFunctionBegin;
   tolerance_ =
       tight_ ? stockTolerance : std::clamp(PetscSqr(engine.rule.RequiredRate()), stockTolerance, LoosestTolerance());
-  const bool once = onceLeaves_ <= tolerance_;
-  PetscCall(jacobian_.Solve(once ? Method::Apply : MakePlan().solver, tolerance_, b, y, &linear_));
-  if (once) linear_.remainder = onceLeaves_;
-  else if (engine.IsAdaptive() && !jacobian_.IsDifferenced() && linear_.iterations == 1)
+  const bool direct = (once_ == Once::Promising || once_ == Once::Proven) && onceLeaves_ <= tolerance_;
+  if (direct) PetscCall(jacobian_.Solve(Method::Apply, tolerance_, b, y, &linear_));
+  if (direct && once_ == Once::Promising) PetscCall(ProveApplication(b, y));
+  if (direct && once_ == Once::Proven) {
+    linear_.remainder = onceLeaves_;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(jacobian_.Solve(MakePlan().solver, tolerance_, b, y, &linear_));
+  if (once_ == Once::Untried && linear_.iterations == 1 && engine.IsAdaptive() && !jacobian_.IsDifferenced() &&
+      jacobian_.ksp.Granted(Method::Apply) == Method::Apply) {
+    once_ = Once::Promising;
     onceLeaves_ = linear_.remainder;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Where one application of the PC has been enough, the Krylov method only adds a product with the Jacobian. But if that
-// application is inexact, a slow step may be its fault.
+// The Krylov method has also scaled the PC's result, which may not be right without that.
+PetscErrorCode LagQN::ProveApplication(Vec b, Vec y)
+{
+  FusedPass &pass = it_.Pass();
+  Vec r = it_.SavedF();
+  PetscReal before = 1, after = 1;
+  bool able = false;
+
+  PetscFunctionBegin;
+  PetscCall(jacobian_.CanMultiply(&able));
+  if (able) {
+    pass.Combine(r, {{-1, b}});
+    pass.Dot(b, b, &before);
+    PetscCall(pass.Run());
+    PetscCall(jacobian_.MultiplyAdd(y, r));
+    pass.Dot(r, r, &after);
+    PetscCall(pass.Reduce());
+  }
+  onceLeaves_ = PetscSqrtReal(after / before);
+  once_ = onceLeaves_ <= tolerance_ ? Once::Proven : Once::Refuted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// If the application is inexact, a slow step may be its fault.
 void LagQN::NoteContraction(PetscReal rate)
 {
-  if (rate > 2 * looseTolerance && onceLeaves_ > stockTolerance) onceLeaves_ = 1;
+  if (once_ == Once::Proven && rate > 2 * looseTolerance && onceLeaves_ > stockTolerance) once_ = Once::Untried;
 }
 
 // Digits for each iteration of the last linear solve. More than a few in all are of no use to the step.
