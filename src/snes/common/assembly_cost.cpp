@@ -22,6 +22,7 @@ constexpr PetscLogDouble fading = 7.0 / 8;
 AssemblyCost::Meter::Meter(SNES snes) : residuals_(snes->nfuncs)
 {
   PetscCallVoid(PetscGetFlops(&flops_));
+  if (PetscDefined(USE_COMPLEX)) flops_ /= 4; // PETSc counts an operation on complex numbers as four
   PetscCallVoid(PetscTime(&seconds_));
 }
 

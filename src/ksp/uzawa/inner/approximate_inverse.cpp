@@ -62,6 +62,25 @@ PetscErrorCode UseGAMG(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The coarse factorisation takes pivots below an absolute size for zero, and so depends on the scale of the equations.
+PetscErrorCode TrustSmallPivots(PC gamg)
+{
+  KSP coarse, *blocks;
+  PC pc;
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PCMGGetCoarseSolve(gamg, &coarse));
+  PetscCall(KSPGetPC(coarse, &pc));
+  PetscCall(KSPSetUp(coarse));
+  if (HasType(pc, PCBJACOBI)) PetscCall(PCBJacobiGetSubKSP(pc, &count, nullptr, &blocks));
+  for (PetscInt i = 0; i < count; ++i) {
+    PetscCall(KSPGetPC(blocks[i], &pc));
+    PetscCall(PCFactorSetZeroPivot(pc, 0));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AllowsSweeps(Mat A, bool *allows)
 {
   PetscInt counts[2] = {};
@@ -144,6 +163,7 @@ PetscErrorCode CreateInverse(PetscObject parent, Mat A, Inverse inverse, OwnedPC
   PetscCall(PCSetOperators(*pc, A, A));
   PetscCall(Configure(*pc, inverse, true));
   PetscCall(PCSetUp(*pc));
+  if (shifted && HasType(pc->Object(), PCGAMG)) PetscCall(TrustSmallPivots(*pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
