@@ -201,7 +201,7 @@ PetscErrorCode Strengthen(Solver &solver, Progress &progress, bool *strengthened
 {
   KSP ksp = progress.ksp;
   const char *remedy = nullptr;
-  bool unstable, finite = false;
+  bool unstable = false, finite = false;
   const char *weakness = solver.inner.CanStrengthen() ? FindWeakness(solver, progress, &unstable) : nullptr;
 
   PetscFunctionBegin;
