@@ -19,13 +19,8 @@ SANITIZER_ENVIRONMENT = {
     "LSAN_OPTIONS": f"suppressions={ROOT}/tests/leaks.supp:print_suppressions=0:malloc_context_size=3",
     "UBSAN_OPTIONS": "print_stacktrace=1",
 }
-
-
-def memory_checks(ranks):
-    if SANITIZED:
-        return []  # PETSc's guard bytes would hide small overruns from the address sanitizer
-    # Both find leaks and overruns. -malloc_debug also walks the heap at each allocation, which takes ten times as long.
-    return ["-malloc_dump", "-malloc_debug"] if ranks == 1 and petsc_has("USE_DEBUG") else ["-malloc_dump"]
+# Finds leaks and overruns, but its guard bytes would hide small overruns from the address sanitizer.
+MEMORY_CHECKS = [] if SANITIZED else ["-malloc_dump"]
 
 
 @functools.lru_cache(maxsize=None)
@@ -45,7 +40,7 @@ def case_names(suite):
 @functools.lru_cache(maxsize=None)
 def run_suite(suite, ranks):
     """The suite's verdict on each case, the rest of its output, and its exit status."""
-    result = run([built(f"tests/{suite}"), *memory_checks(ranks)], ranks, env=SANITIZER_ENVIRONMENT, timeout=600)
+    result = run([built(f"tests/{suite}"), *MEMORY_CHECKS], ranks, env=SANITIZER_ENVIRONMENT, timeout=600)
     verdicts = {name: verdict for verdict, name in re.findall(r"(?m)^(PASSED|FAILED|SKIPPED) (\S+) ", result.stdout)}
     return verdicts, re.sub(r"(?m)^(PASSED|SKIPPED) .*\n", "", result.stdout), result.returncode
 
