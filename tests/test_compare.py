@@ -226,6 +226,14 @@ def test_another_solution_than_newtons_is_flagged_and_not_recommended():
     assert report["fastest"] == "newtonls" and "differs from Newton's" in report["notes"][0]
 
 
+def test_on_several_ranks_another_numbering_is_no_other_solution():
+    candidates = [*NEWTON, "--candidate", "-negative_entry 1", "--candidate", "-guess -2"]
+    command = ["mpiexec", "-n", "2", *script("-negative_entry", "0")]
+    report = json.loads(compare(["--json", *candidates], command).stdout)
+    distances = {row["name"]: row["distance_from_newton"] for row in report["candidates"]}
+    assert distances["extra-1"] < 1e-6 and distances["extra-2"] > 0.1
+
+
 def test_linear_solvers():
     command = [built("tutorials/ksp/ksp/ex43"), "-mx", "8", "-my", "8", "-stokes_ksp_rtol", "1e-8"]
     assert "try --ksp --prefix stokes_" in compare([], command).stdout

@@ -6,6 +6,8 @@
 #include <petsc/private/snesimpl.h>
 #include <petscdm.h>
 
+#include <cmath>
+
 namespace momentum
 {
 namespace
@@ -72,9 +74,11 @@ PetscErrorCode GetSketch(Vec x, Sketch *sketch)
 {
   const PetscScalar *entries;
   PetscInt first, end;
+  PetscMPIInt ranks;
 
   PetscFunctionBegin;
   sketch->fill(0);
+  PetscCallMPI(MPI_Comm_size(CommOf(x), &ranks));
   PetscCall(VecGetOwnershipRange(x, &first, &end));
   PetscCall(VecGetArrayRead(x, &entries));
   const auto *parts = reinterpret_cast<const PetscReal *>(entries);
@@ -82,10 +86,13 @@ PetscErrorCode GetSketch(Vec x, Sketch *sketch)
   for (PetscInt64 i = width * first; i < width * end; ++i) {
     const PetscHash64_t hash = PetscHash_UInt64_64(static_cast<PetscHash64_t>(i));
     const auto part = static_cast<double>(parts[i - width * first]);
-    (*sketch)[hash / 2 % sketch->size()] += hash % 2 ? part : -part;
+    if (ranks == 1) (*sketch)[hash / 2 % sketch->size()] += hash % 2 ? part : -part;
+    else (*sketch)[part < 0 ? 1 : 0] += part * part;
   }
   PetscCall(VecRestoreArrayRead(x, &entries));
   PetscCall(compat::Allreduce(sketch->data(), static_cast<int>(sketch->size()), MPI_DOUBLE, MPI_SUM, CommOf(x)));
+  if (ranks > 1)
+    for (double &sum : *sketch) sum = std::sqrt(sum);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

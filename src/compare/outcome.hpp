@@ -24,6 +24,8 @@ struct Outcome {
 };
 
 // A random projection of a vector, the same in every run: the distance of two sketches estimates that of the vectors.
+// A partitioner may number the unknowns anew in each run, so on several ranks it holds the norms of the positive and of
+// the negative entries, whose distance is a lower bound.
 using Sketch = std::array<double, 16>;
 
 PetscErrorCode GetSketch(Vec x, Sketch *sketch); // collective

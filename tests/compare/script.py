@@ -53,6 +53,9 @@ def solve_nonlinear():
     J = matrix((i, i, 1) for i in range(SIZE))
     x, f = J.createVecs()
     x.set(options.getReal("guess", 2))
+    if options.hasName("negative_entry"):
+        x[options.getInt("negative_entry")] = -2
+        x.assemble()
     snes = PETSc.SNES().create()
     snes.setFunction(residual, f)
     snes.setJacobian(jacobian, J)
