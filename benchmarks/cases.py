@@ -47,6 +47,7 @@ class Case:
     residual: str = "relative"  # which must be below TOLERANCE: relative, absolute, or none of them
     state: str = ""  # the PETSc option that writes the final state, if it must agree with the first peer's
     agreement: float = 1e-4  # the relative distance that is allowed between those states
+    repartitioned: bool = False  # each parallel run may number the unknowns anew, so states are compared sorted
     repeats: int = 3  # runs of a short solve, unless --repeat is given
     needs: tuple[str, ...] = ("dolfinx",)  # the modules without which a Python script is skipped
 

@@ -102,7 +102,7 @@ class Runner:
         """The first peer to converge sets the state, so a case lists Newton first."""
         reference = self.store.state_file(case)
         if reference.exists():
-            apart = distance(state, reference)
+            apart = distance(state, reference, case.repartitioned and case.ranks > 1)
             if not apart <= case.agreement:
                 result.outcome, result.cause = ELSEWHERE, f"{apart:.1e} from Newton's"
         elif not state.exists():

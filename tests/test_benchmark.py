@@ -138,6 +138,12 @@ def test_one_of_our_solvers_can_run_alone(race):
     assert [entry.time for entry in race([9, 9, 9], solvers=BOTH, reuse=True, only=["ardm"]).runs] == [4, 3, 9]
 
 
+@pytest.mark.parametrize("ranks, reordered", [(1, "other state"), (2, "converged")])
+def test_a_new_partition_is_no_other_state(race, ranks, reordered):
+    contest = race([4, 3, 2], solvers=BOTH, states=[(3, 4), (4, 3), (4.01, 3)], repartitioned=True, ranks=ranks)
+    assert outcomes(contest) == ["converged", reordered, "other state"]
+
+
 def test_a_final_state_must_agree_with_newtons(race):
     contest = race([4, 3, 2], solvers=BOTH, states=[(3, 4), (3, 4.0001), (3, 4.01)])
     assert outcomes(contest) == ["converged", "converged", "other state"]

@@ -28,7 +28,8 @@ def bounded_cases() -> Iterator[Case]:
         program, arguments = command.split(maxsplit=1)
         yield from on_one_and_two_ranks(
             Case("bounds", name, program, f"{arguments} -snes_rtol 1e-8 -snes_stol 0 -snes_max_it 200", SOLVERS,
-                 residual="none", state="-snes_view_solution", repeats=1 if program == FENICSX else 2))
+                 residual="none", state="-snes_view_solution", repeats=1 if program == FENICSX else 2,
+                 repartitioned=program == FENICSX))
 
 
 def bounded_targets(contests: Sequence[Contest]) -> Iterator[Target]:

@@ -28,7 +28,7 @@ PROGRAMS = {
 def fenicsx_case(suite: str, name: str, arguments: str) -> Case:
     """Python takes longer to start than to solve, so each side runs once."""
     return Case(suite, name, FENICSX, f"{arguments} -snes_rtol 1e-8", (NEWTON, LAGQN, ARDM, NEWTON_BASIC),
-                residual="none", state="-snes_view_solution", repeats=1)
+                residual="none", state="-snes_view_solution", repeats=1, repartitioned=True)
 
 
 def fenicsx_cases() -> Iterator[Case]:
