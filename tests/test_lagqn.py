@@ -85,6 +85,37 @@ def test_a_cavity_that_newton_loses_is_solved():
     assert work.jacobians <= 50
 
 
+@pytest.mark.parametrize("method, ranks", [("lagqn", 0), ("lagqn", 2), ("ardm", 2)])
+def test_tiny_first_steps_that_grow_are_no_stall(method, ranks):
+    options = "-da_refine 3 -p 12 -lambda 0 -pc_type redundant -snes_stol 0 -snes_max_it 200"
+    newton = solve("snes/ex15", options, ranks)
+    own = solve("snes/ex15", f"{options} -snes_type {method} -snes_{method}_monitor", ranks)
+    assert own.norms[-1] <= 1e-8 * own.norms[0]
+    assert own.output.count("new Jacobian") <= 0.9 * newton.jacobians
+
+
+def test_a_weak_preconditioner_gets_short_linear_solves():
+    options = "-da_refine 5 -mms 0 -par 6.8 -snes_stol 0"
+    newton, own = solve("snes/ex5", options), solve("snes/ex5", f"{options} -snes_type lagqn")
+    assert own.norms[-1] <= 1e-8 * own.norms[0]
+    assert own.applications <= 0.45 * newton.applications
+
+
+@pytest.mark.parametrize("package, ranks", [("mumps", 0), ("mumps", 2), ("superlu_dist", 2)])
+def test_an_external_factorisation_costs_more_steps_as_it_fills_in(package, ranks):
+    if not petsc_has(f"HAVE_{package.upper()}") or petsc_has("USE_COMPLEX"):
+        pytest.skip(f"the tutorial needs {package} and real scalars")
+
+    def cost(points):
+        grid = " ".join(f"-da_grid_{axis} {points}" for axis in "xyz")
+        work = solve("snes/ex16", f"{grid} -ploading 0 -loading -0.1 -pc_type lu -pc_factor_mat_solver_type {package} "
+                                  "-snes_type lagqn -snes_stol 0 -snes_view", ranks)
+        assert work.norms[-1] <= 1e-8 * work.norms[0]
+        return float(re.search(r"assembly cost: (\S+) steps", work.output)[1])
+
+    assert cost(8) > 1.5 * cost(4)
+
+
 def test_a_cheap_jacobian_is_refreshed_sooner():
     if petsc_has("USE_COMPLEX"):
         pytest.skip("the tutorial needs real scalars")

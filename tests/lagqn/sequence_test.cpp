@@ -137,6 +137,67 @@ TEST_P(Sequence, ContinuationStaysOnNewtonsBranch)
   EXPECT_LT(Norm(Combine(1, path(Options()), -1, path("-snes_type newtonls"))), 1e-6);
 }
 
+// Extrapolation of high order would overshoot at the turn of the load, and at the knee of x^3 - load x = imperfection.
+TEST_P(Sequence, EqualLoadStepsStayOnTheBranch)
+{
+  for (const int steps : {7, 12, 20, 33}) {
+    System fold(Chain(1), Reals(4, -1.3), Options()), buckling(Chain(1), Reals(4, 0), Options());
+    for (int k = -steps; k <= steps; ++k) {
+      const PetscReal load = 0.38 - 1.38 * std::abs(k) / steps, thrust = 0.25 + 1.25 * k / steps;
+      fold.formula = Uncoupled([load](Number x) { return x * x * x - x - load; });
+      buckling.formula = Uncoupled([thrust](Number x) { return x * x * x - thrust * x - 0.1; });
+      EXPECT_TRUE(fold.Solve().Solved() && buckling.Solve().Solved()) << steps << " steps, at " << k;
+      EXPECT_LT(Gather(fold.x)[0], -1 / std::sqrt(3)) << steps << " steps, at " << k;
+      EXPECT_GT(Gather(buckling.x)[0], 0) << steps << " steps, at " << k;
+    }
+  }
+}
+
+// A stiff rod that a torque turns. Every solve begins with the same residual, and a straight step stretches the rod.
+struct Rod : System {
+  explicit Rod(const std::string &options) : System(Chain(1), {1, 0}, options) {}
+
+  // The distance of the first iterate from the solution, as a share of the guess's.
+  PetscReal Turn()
+  {
+    torque += 0.05;
+    formula = [load = torque](const Numbers &u) -> Numbers {
+      return {1e4 * (u[0] * u[0] + u[1] * u[1] - 1.), std::atan(u[1] / u[0]) - load};
+    };
+    EXPECT_TRUE(Solve().Solved()) << "torque " << torque;
+    const auto distance = [&](size_t k) { return Norm(Combine(1, iterates.at(k), -1, Gather(x))); };
+    return distance(1) / distance(0);
+  }
+  PetscReal Rise() const { return Norm(Evaluate(formula, iterates.at(1))) / Norm(Evaluate(formula, iterates.at(0))); }
+
+  PetscReal torque = 0;
+};
+
+TEST_P(Sequence, EqualLoadStepsArePredictedToHigherOrder)
+{
+  Rod rod(Options());
+  int close = 0;
+  // Repeating the last step would miss by 0.05, and Newton's step by 0.025.
+  for (int k = 0; k < 20; ++k) close += rod.Turn() < 1e-3;
+  EXPECT_GE(close, 5);
+}
+
+TEST_P(Sequence, PredictionMayRaiseTheNormOnceThatHasLedToTheSolution)
+{
+  Rod rod(Options("-snes_momentum_memory 1"));
+  const auto decisions = [&] {
+    return ViewerOutput([&](PetscViewer viewer) {
+      for (const auto set : {SNESLagQNSetMonitor, SNESARDMSetMonitor}) OK(set(rod.snes, viewer));
+      rod.Turn();
+      for (const auto set : {SNESLagQNSetMonitor, SNESARDMSetMonitor}) OK(set(rod.snes, nullptr));
+    });
+  };
+  for (int k = 0; k < 2; ++k) rod.Turn();
+  EXPECT_NE(decisions().find("earlier solves dropped"), std::string::npos);
+  EXPECT_NE(decisions().find("earlier solves taken"), std::string::npos);
+  EXPECT_GT(rod.Rise(), 100);
+}
+
 // Every duplicate of a vector takes a reference to what is composed with it.
 TEST_P(Sequence, MemoryTakesTwoVectorsASolveFromTheSecondOn)
 {
@@ -154,7 +215,7 @@ TEST_P(Sequence, MemoryTakesTwoVectorsASolveFromTheSecondOn)
   };
   EXPECT_EQ(vectors(5, 1), vectors(0, 1));
   EXPECT_EQ(vectors(5, 2), vectors(0, 2) + 2);
-  EXPECT_EQ(vectors(5, 12), vectors(0, 12) + 10);
+  EXPECT_EQ(vectors(5, 12), vectors(0, 12) + 12);
 }
 
 TEST_P(Sequence, LinearProblemTakesOneStepASolveAndOneJacobian)
@@ -182,7 +243,7 @@ TEST_P(Sequence, DearerAssembliesAreRarer)
   EXPECT_GE(timed.jacobians, 1);
 }
 
-TEST_P(Sequence, CountedCostRepeatsAndGrowsWithColouring)
+TEST_P(Sequence, CountedCostRepeatsAndGrowsWithDifferences)
 {
   const auto cost = [](const std::string &more) {
     Stepping stepping(Options(more));
@@ -202,6 +263,7 @@ TEST_P(Sequence, CountedCostRepeatsAndGrowsWithColouring)
   EXPECT_GT(cost(""), 0);
   EXPECT_EQ(cost(""), cost(""));
   EXPECT_GT(cost("-snes_fd_color"), 1.2 * cost(""));
+  EXPECT_GT(cost("-snes_fd"), 2 * cost("-snes_fd_color"));
 }
 
 // With a lagged Jacobian and a good contraction, the next secant step does what a search would.

@@ -89,8 +89,8 @@ PetscErrorCode Safeguarded::Judge(PetscReal fnorm, PetscReal startZNorm, bool *a
   const bool goesOn = fnorm > it_.Target() && snes->iter + 1 < snes->max_its;
 
   PetscFunctionBegin;
-  *accepted = !parameters_.restart ||
-              fnorm < PetscMin((MayDamp() ? riseBeforeDamping : stepRise) * it_.FNorm(), totalRise * it_.BestNorm());
+  *accepted = !parameters_.restart || fnorm < PetscMin((MayDamp() ? riseBeforeDamping : stepRise) * it_.FNorm(),
+                                                       PetscMax(totalRise * it_.BestNorm(), it_.FNorm()));
   if (*accepted && goesOn && method_.M.GetKind() == Preconditioner::Kind::Nonlinear) {
     // It can fail at one point and not at another, which is only mended while the step can be taken back.
     PetscCall(subspace_.Measure());
@@ -98,7 +98,7 @@ PetscErrorCode Safeguarded::Judge(PetscReal fnorm, PetscReal startZNorm, bool *a
   } else if (!*accepted && !method_.M.IsIdentity() && fnorm < it_.Ceiling()) {
     // A step that removes most of the error can still raise the residual.
     PetscCall(subspace_.Measure());
-    *accepted = work_.window.ZNorm() < startZNorm;
+    *accepted = work_.window.ZNorm() < riseBeforeDamping * startZNorm;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -84,8 +84,6 @@ bool IsDamped(Complex eigenvalue, int count, double top)
 PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const SecantWindow &window, int count)
 {
   SNES snes = method.it.Snes();
-  PC pc;
-  PetscBool oneLevel;
   bool hasEntries = false;
 
   PetscFunctionBegin;
@@ -93,12 +91,8 @@ PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const SecantWindow &wind
   state_ = State::Ended;
   const bool wanted = count > 1 && method.alpha.IsAutomatic() && window.Depth() >= ritzCount;
   if (!wanted || method.M.GetKind() != Preconditioner::Kind::Linear) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &oneLevel, PCILU, PCICC, PCBJACOBI, PCASM, PCJACOBI, PCPBJACOBI,
-                                      PCSOR, ""));
   PetscCall(HasEntries(snes->jacobian_pre, &hasEntries));
-  if (method.engine.jacobian.ksp.AppliesOnce(BorrowedKSP::Method::Apply) && oneLevel && hasEntries)
-    state_ = State::Waiting;
+  if (method.engine.jacobian.ksp.AppliesOnce(BorrowedKSP::Method::Apply) && hasEntries) state_ = State::Waiting;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +112,7 @@ PetscErrorCode Sweeps::Update(AcceleratedMethod &method, SecantWindow &window, O
   const double top = margin * largest;
   const auto isDamped = [&](Complex eigenvalue) { return IsDamped(eigenvalue, count_, top); };
   if (!(largest > weakSpread * smallest) || !std::all_of(eigenvalues.begin(), eigenvalues.end(), isDamped)) {
-    state_ = State::Unsuited;
+    state_ = State::Ended;
     PetscCall(
         method.engine.monitor.Print(method.Object(), "one sweep: more would not suit the preconditioner's spectrum"));
     PetscFunctionReturn(PETSC_SUCCESS);

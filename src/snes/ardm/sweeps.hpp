@@ -19,24 +19,23 @@ public:
   // Horner's rule loses about a digit with each sweep.
   static constexpr int most = 9;
 
-  // A solve starts with one sweep. It may go on to `count` if P costs about as much as a product with A, as ILU does
-  // and multigrid does not.
+  // A solve starts with one sweep, and may go on to `count`.
   PetscErrorCode Start(AcceleratedMethod &method, const SecantWindow &window, int count);
   bool CanBegin() const { return state_ == State::Waiting; }
   // After these three, M has changed.
   void Begin() { state_ = State::Outdated; }
-  void NoteNewMatrix() { state_ = state_ == State::Fitted || state_ == State::Unsuited ? State::Outdated : state_; }
+  void NoteNewMatrix() { state_ = state_ == State::Fitted ? State::Outdated : state_; }
   void End() { state_ = State::Ended; }
 
-  // If need be, fits p to an estimate of the spectrum of P^-1 A, or stays at one sweep if none suits it. That takes one
-  // reduction, and overwrites the window and z.
+  // If need be, fits p to an estimate of the spectrum of P^-1 A, or stays at one sweep for good if none suits it. That
+  // takes one reduction, and overwrites the window and z.
   PetscErrorCode Update(AcceleratedMethod &method, SecantWindow &window, OwnedVec &z);
   // Applications of P in one of M.
   int Count() const { return state_ == State::Fitted ? count_ : 1; }
   PetscErrorCode Apply(AcceleratedMethod &method, Vec f, Vec z) const;
 
 private:
-  enum class State { Waiting, Outdated, Fitted, Unsuited, Ended };
+  enum class State { Waiting, Outdated, Fitted, Ended };
 
   State state_ = State::Ended;
   int count_ = 1;

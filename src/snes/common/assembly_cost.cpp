@@ -2,6 +2,7 @@
 
 #include "petsc/handle.hpp"
 
+#include <cmath>
 #include <petscmomentum/engine.h>
 #include <petsctime.h>
 
@@ -16,6 +17,30 @@ constexpr PetscLogDouble residualWork = 12, fillingWork = 80, unloggedCycleWork 
 constexpr PetscLogDouble vectorWork = 40; // of a step, for each row
 constexpr PetscLogDouble leastSetUp = 4;  // in iterations, for a PC that logs no more
 constexpr PetscLogDouble fading = 7.0 / 8;
+// Of an external direct solver: a solve's work for each entry of the factors, and the entries in a row of them for
+// which a factorisation takes as long as one solve.
+constexpr PetscLogDouble factorEntryWork = 8, entriesPerSolve = 16;
+
+// Zero unless the PC is an external direct solver. Those log no flops, or the wrong ones.
+PetscErrorCode ExternalFactorEntries(PC pc, PetscLogDouble rows, PetscLogDouble entries, PetscLogDouble *count)
+{
+  MatSolverType package = MATSOLVERPETSC;
+  PetscBool native, countable;
+  MatInfo info{};
+  Mat factor;
+
+  PetscFunctionBegin;
+  *count = 0;
+  if (HasType(pc, PCLU) || HasType(pc, PCCHOLESKY)) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  PetscCall(PetscStrcmp(package ? package : MATSOLVERPETSC, MATSOLVERPETSC, &native));
+  if (native) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(MatHasOperation(factor, MATOP_GETINFO, &countable));
+  if (countable) PetscCall(MatGetInfo(factor, MAT_GLOBAL_SUM, &info));
+  // Where the package does not tell, this fill is typical of finite elements in two and three dimensions.
+  *count = info.nz_used > 0 ? info.nz_used : entries * std::pow(rows, 0.25);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 } // namespace
 
@@ -59,9 +84,12 @@ void AssemblyCost::NoteStep()
 PetscErrorCode AssemblyCost::Count()
 {
   constexpr PetscInt usualRow = 10;
-  PetscBool countable;
+  PetscBool countable, unlogged;
   MatInfo info{};
   PetscInt rows;
+  PetscLogDouble factorEntries;
+  PC pc;
+  PetscErrorCode (*routine)(SNES, Vec, Mat, Mat, void *);
 
   PetscFunctionBegin;
   PetscCall(MatHasOperation(snes_->jacobian_pre, MATOP_GETINFO, &countable));
@@ -71,13 +99,19 @@ PetscErrorCode AssemblyCost::Count()
   PetscCall(compat::Allreduce(sums, 3, MPIU_PETSCLOGDOUBLE, MPI_SUM, CommOf(snes_)));
   const PetscLogDouble entries = sums[0] > rows ? sums[0] : usualRow * rows;
   const PetscLogDouble residual = residualWork * entries;
-  PetscBool external;
-  PC pc;
   PetscCall(KSPGetPC(snes_->ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &external, PCHYPRE, PCML, PCSHELL, ""));
-  iterationWork_ = sums[2] + (external ? unloggedCycleWork * entries : 0);
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &unlogged, PCHYPRE, PCML, PCSHELL, ""));
+  PetscCall(ExternalFactorEntries(pc, rows, entries, &factorEntries));
+  iterationWork_ = sums[2] + (unlogged ? unloggedCycleWork * entries : 0);
+  if (factorEntries > 0) {
+    iterationWork_ = factorEntryWork * factorEntries;
+    sums[1] = iterationWork_ * factorEntries / rows / entriesPerSolve;
+  }
+  // This routine takes its residuals off the count.
+  PetscCall(SNESGetJacobian(snes_, nullptr, nullptr, &routine, nullptr));
+  const PetscLogDouble differences = routine == SNESComputeJacobianDefault ? rows : colours_;
   stepWork_ = residual + vectorWork * rows;
-  assemblyWork_ = fillingWork * entries + colours_ * residual + PetscMax(sums[1], leastSetUp * iterationWork_);
+  assemblyWork_ = fillingWork * entries + differences * residual + PetscMax(sums[1], leastSetUp * iterationWork_);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -111,7 +111,7 @@ PetscErrorCode Engine::Predict()
   const bool wanted = plan_.predicts && firstRate_ * it.FNorm() > it.Target() && it.IsTested() &&
                       snes->max_its >= fewestIterationsToPredict && !jacobian.UserSetsLag() && !HasStepChecks(snes);
   PetscCall(memory_.Predict(it, wanted ? settings.memory : 0, &norms, &tried));
-  const bool better = tried && norms.Finite() && norms.f < it.FNorm();
+  const bool better = tried && norms.Finite() && norms.f < it.Ceiling() && memory_.IsGood(norms.f / it.FNorm());
   if (tried)
     PetscCall(monitor.Print(Object(), "prediction from earlier solves %s, contraction %.3g",
                             better ? "taken" : "dropped", static_cast<double>(norms.f / it.FNorm())));
@@ -170,7 +170,7 @@ PetscErrorCode Engine::Accept(const Iteration::Norms &norms, const StepNotes &no
   if (plan_.usesJacobian) {
     rule.NoteStep(norms.f);
     if (IsAdaptive()) PetscCall(rule.Judge(notes.linearGain));
-    rescue.NoteStep(norms.f, notes.lowersEnergy);
+    rescue.NoteStep(norms.f, notes.lowersEnergy, notes.length);
     jacobian.NoteStep();
   }
   PetscCall(it.Accept(norms));

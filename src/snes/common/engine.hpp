@@ -40,6 +40,7 @@ struct Plan {
 // What a method knows about a step, beyond its norms.
 struct StepNotes {
   bool lowersEnergy = false;
+  PetscReal length = 1;     // as a share of the direction
   PetscReal linearGain = 0; // digits for each iteration of its Krylov solve, if it had one
 };
 

@@ -45,6 +45,7 @@ PetscErrorCode Rescue::BeginSolve(bool allowed, bool retries)
   watches_ = allowed;
   retries_ = retries;
   flowed_ = false;
+  longestStep_ = grace_ = 0;
   drought_ = stalledSteps_ = 0;
   record_ = it_.FNorm();
   if (next_ == Stage::Spent) PetscFunctionReturn(PETSC_SUCCESS);
@@ -53,13 +54,19 @@ PetscErrorCode Rescue::BeginSolve(bool allowed, bool retries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void Rescue::NoteStep(PetscReal norm, bool lowersEnergy)
+void Rescue::NoteStep(PetscReal norm, bool lowersEnergy, PetscReal length)
 {
   const bool fresh = jacobian_.Age() == 0;
   const PetscReal rate = norm / it_.FNorm();
+  // From a degenerate start the first steps are tiny. Each doubling of their length earns one that does not count.
+  const PetscReal longest = fresh ? std::clamp<PetscReal>(length, longestStep_, 1) : longestStep_;
+  if (longestStep_ > 0) grace_ += PetscLog2Real(longest / longestStep_);
+  longestStep_ = longest;
+  const bool excused = fresh && grace_ >= 1 && !retries_, counts = fresh && !excused;
+  grace_ -= excused;
   if (rate <= stalledRate || lowersEnergy) stalledSteps_ = 0;
-  else if (fresh && rate <= 1) ++stalledSteps_;
-  if (fresh) drought_ += retries_ ? retriedStepWeight : lowersEnergy ? energyStepWeight : 1;
+  else if (counts && rate <= 1) ++stalledSteps_;
+  if (counts) drought_ += retries_ ? retriedStepWeight : lowersEnergy ? energyStepWeight : 1;
   if (norm > record_ / 2) return;
   record_ = norm;
   drought_ = 0;
@@ -144,7 +151,7 @@ PetscErrorCode Rescue::Accept(const CarefulSteps::Outcome &step)
   // The way out of a local minimum can be steep. Only a limit that the user chose holds on it.
   PetscReal &limit = it_.Snes()->divtol;
   const Override<PetscReal> unlimited(limit, limit == stockDivergenceLimit ? PETSC_MAX_REAL : limit);
-  NoteStep(step.norms.f, step.lowersEnergy);
+  NoteStep(step.norms.f, step.lowersEnergy, step.length);
   jacobian_.NoteStep();
   return it_.Accept(step.norms);
 }

@@ -20,7 +20,7 @@ public:
   // easier form, a stall ends the solve.
   PetscErrorCode BeginSolve(bool allowed, bool retries);
   // For each step, before it is accepted.
-  void NoteStep(PetscReal norm, bool lowersEnergy);
+  void NoteStep(PetscReal norm, bool lowersEnergy, PetscReal length);
   bool HasStalled() const;
 
   bool IsActive() const { return stage_ != Stage::Idle; }
@@ -59,6 +59,7 @@ private:
   PetscReal tolerance_ = 0, sigma_ = 0;
   PetscReal stallNorm_ = 0;            // the best one when this stage began
   PetscReal record_ = 0, drought_ = 0; // steps with a new Jacobian since the norm last halved, to that record
+  PetscReal longestStep_ = 0, grace_ = 0;
   int stalledSteps_ = 0, rejections_ = 0;
 };
 

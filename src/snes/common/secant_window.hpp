@@ -34,11 +34,11 @@ public:
   // Adds the oldest pair to its neighbour, and so makes room without forgetting where the window began.
   void MergeOldestPairs(FusedPass &pass);
 
-  // Where the products are kept; DD() needs i <= j.
+  // Where the products are kept.
   PetscReal &ZQ(int age) const { return pairs_[age]->zq; }
   PetscReal &ZD(int age) const { return pairs_[age]->zd; }
   PetscReal &QQ(int i, int j) const { return pairs_[PetscMin(i, j)]->older[std::abs(i - j)].qq; }
-  PetscReal &DD(int i, int j) const { return pairs_[i]->older[j - i].dd; }
+  PetscReal &DD(int i, int j) const { return pairs_[PetscMin(i, j)]->older[std::abs(i - j)].dd; }
   PetscReal &DQ(int i, int j) const { return i <= j ? pairs_[i]->older[j - i].dq : pairs_[j]->older[i - j].qd; }
 
   // Queues what Minimize() needs: the products of z and of the newest q.

@@ -107,7 +107,7 @@ PetscErrorCode LagQN::View(PetscViewer viewer) const
                                      refreshOption.Name(parameters.refresh), parameters.LongestLag()));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  the Jacobian %s between solves\n",
                                    parameters.persist ? "persists" : "does not persist"));
-  PetscCall(engine.View(viewer, MakePlan(), LoosestTolerance()));
+  PetscCall(engine.View(viewer, MakePlan(), UsualTolerance()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,6 +15,7 @@ PetscErrorCode LagQN::Solve()
   PetscCall(Cite(Paper::LaggedQuasiNewton));
   secant_.Start(jacobian_.IsDifferenced() ? SNES_LAGQN_UPDATE_NONE : parameters.update, parameters.depth);
   tight_ = false;
+  linear_ = {};
   rises_ = Rises::None;
   PetscCall(engine.Solve(MakePlan(), *this));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,9 +116,8 @@ PetscErrorCode LagQN::Search(bool *found)
   // The Broyden rows of the paper's Table I come from this form, which is sound only after a step to a critical point.
   if (HasType(snes_->linesearch, SNESLINESEARCHCP)) secant_.TreatAsUnitStep(lambda);
   tight_ = false;
-  NoteContraction(rate);
   it_.SetReason(verdict);
-  PetscCall(engine.Accept(norms, {guidance_.loweredEnergy, LinearGain()}));
+  PetscCall(engine.Accept(norms, {guidance_.loweredEnergy, lambda, LinearGain()}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -50,11 +50,11 @@ private:
 
   bool FollowsShellSearch() const;
   Plan MakePlan() const;
-  PetscReal LoosestTolerance() const;
+  PetscReal UsualTolerance() const;
+  PetscReal ChooseTolerance() const;
   PetscErrorCode SolveLinearSystem(Vec b, Vec y);
   PetscReal LinearGain() const;
   PetscErrorCode ProveApplication(Vec b, Vec y);
-  void NoteContraction(PetscReal rate);
   void GuideSearch();
   PetscErrorCode ReviewRises(PetscReal lambda, PetscReal norm, bool *lost);
   PetscErrorCode Recover(SNESConvergedReason failure);

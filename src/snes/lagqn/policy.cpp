@@ -13,6 +13,8 @@ namespace
 using Method = BorrowedKSP::Method;
 
 constexpr PetscReal looseTolerance = 0.1, stockTolerance = BorrowedKSP::stockTolerance;
+// Where that would take more iterations than these, the tolerance is looser still.
+constexpr PetscReal longLinearSolve = 15, loosestTolerance = 0.5;
 // With a Jacobian that can be replaced: the trials of a search, and the contraction that needs none.
 constexpr PetscInt staleTrials = 4;
 constexpr PetscReal goodRate = 0.5;
@@ -39,17 +41,25 @@ Plan LagQN::MakePlan() const
   return plan;
 }
 
-PetscReal LagQN::LoosestTolerance() const
+PetscReal LagQN::UsualTolerance() const
 {
   return MakePlan().adaptive ? looseTolerance : stockTolerance;
+}
+
+// Long Krylov solves spend their time on orthogonalisation and restarts; the secant pairs link short ones more cheaply.
+PetscReal LagQN::ChooseTolerance() const
+{
+  PetscReal loosest = UsualTolerance();
+  if (engine.IsAdaptive() && LinearGain() > 0)
+    loosest = std::clamp(PetscPowReal(10, -longLinearSolve * LinearGain()), looseTolerance, loosestTolerance);
+  return tight_ ? stockTolerance : std::clamp(PetscSqr(engine.rule.RequiredRate()), stockTolerance, loosest);
 }
 
 // Where one application of the PC is enough, a Krylov method would only add a product with the Jacobian.
 PetscErrorCode LagQN::SolveLinearSystem(Vec b, Vec y)
 {
   PetscFunctionBegin;
-  tolerance_ =
-      tight_ ? stockTolerance : std::clamp(PetscSqr(engine.rule.RequiredRate()), stockTolerance, LoosestTolerance());
+  tolerance_ = ChooseTolerance();
   const bool direct = (once_ == Once::Promising || once_ == Once::Proven) && onceLeaves_ <= tolerance_;
   if (direct) PetscCall(jacobian_.Solve(Method::Apply, tolerance_, b, y, &linear_));
   if (direct && once_ == Once::Promising) PetscCall(ProveApplication(b, y));
@@ -87,12 +97,6 @@ PetscErrorCode LagQN::ProveApplication(Vec b, Vec y)
   onceLeaves_ = PetscSqrtReal(after / before);
   once_ = onceLeaves_ <= tolerance_ ? Once::Proven : Once::Refuted;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// If the application is inexact, a slow step may be its fault.
-void LagQN::NoteContraction(PetscReal rate)
-{
-  if (once_ == Once::Proven && rate > 2 * looseTolerance && onceLeaves_ > stockTolerance) once_ = Once::Untried;
 }
 
 // Digits for each iteration of the last linear solve. More than a few in all are of no use to the step.
