@@ -1,6 +1,5 @@
 #include "petsc/decision_monitor.hpp"
 
-#include <cstdarg>
 #include <cstdio>
 
 namespace momentum
@@ -30,24 +29,29 @@ PetscErrorCode DecisionMonitor::SetFromOptions(PetscObject owner, compat::Option
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PrintDecision(PetscViewer viewer, PetscObject owner, const char *label, const char *format,
+                             va_list arguments)
+{
+  char line[512];
+  PetscInt level;
+
+  PetscFunctionBegin;
+  if (!viewer) PetscFunctionReturn(PETSC_SUCCESS);
+  std::vsnprintf(line, sizeof line, format, arguments);
+  PetscCall(PetscObjectGetTabLevel(owner, &level));
+  PetscCall(PetscViewerASCIIAddTab(viewer, level));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "    %s: %s\n", label, line));
+  PetscCall(PetscViewerASCIISubtractTab(viewer, level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DecisionMonitor::Print(PetscObject owner, const char *format, ...) const
 {
-  PetscFunctionBegin;
-  if (!viewer_) PetscFunctionReturn(PETSC_SUCCESS);
-  char line[512];
   va_list arguments;
   va_start(arguments, format);
-  std::vsnprintf(line, sizeof line, format, arguments);
+  const PetscErrorCode code = PrintDecision(viewer_, owner, owner->type_name, format, arguments);
   va_end(arguments);
-
-  PetscInt level;
-  const char *type;
-  PetscCall(PetscObjectGetTabLevel(owner, &level));
-  PetscCall(PetscObjectGetType(owner, &type));
-  PetscCall(PetscViewerASCIIAddTab(viewer_, level));
-  PetscCall(PetscViewerASCIIPrintf(viewer_, "    %s: %s\n", type, line));
-  PetscCall(PetscViewerASCIISubtractTab(viewer_, level));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return code;
 }
 
 } // namespace momentum

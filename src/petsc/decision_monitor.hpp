@@ -2,8 +2,14 @@
 
 #include "petsc/handle.hpp"
 
+#include <cstdarg>
+
 namespace momentum
 {
+
+// Collective. One line, indented by the owner's depth of nesting; nothing without a viewer.
+PetscErrorCode PrintDecision(PetscViewer viewer, PetscObject owner, const char *label, const char *format,
+                             va_list arguments);
 
 // A method's own monitor: one line for each decision that it takes.
 class DecisionMonitor
@@ -17,7 +23,7 @@ public:
   PetscErrorCode SetFromOptions(PetscObject owner, compat::OptionItems PetscOptionsObject, const char *option,
                                 const char *setter);
 
-  // Collective. Indents the line by the owner's depth of nesting and ends it.
+  // PrintDecision(), with the owner's type as the label.
   PetscErrorCode Print(PetscObject owner, const char *format, ...) const PETSC_ATTRIBUTE_FORMAT(3, 4);
 
 private:

@@ -155,14 +155,15 @@ TEST_P(Sequence, EqualLoadStepsStayOnTheBranch)
 
 // A stiff rod that a torque turns. Every solve begins with the same residual, and a straight step stretches the rod.
 struct Rod : System {
-  explicit Rod(const std::string &options) : System(Chain(1), {1, 0}, options) {}
+  explicit Rod(const std::string &options) : System(Chain(1), {0, 0}, options) {}
 
   // The distance of the first iterate from the solution, as a share of the guess's.
   PetscReal Turn()
   {
     torque += 0.05;
     formula = [load = torque](const Numbers &u) -> Numbers {
-      return {1e4 * (u[0] * u[0] + u[1] * u[1] - 1.), std::atan(u[1] / u[0]) - load};
+      const Number along = 1. + u[0];
+      return {1e4 * (along * along + u[1] * u[1] - 1.), std::atan(u[1] / along) - load};
     };
     EXPECT_TRUE(Solve().Solved()) << "torque " << torque;
     const auto distance = [&](size_t k) { return Norm(Combine(1, iterates.at(k), -1, Gather(x))); };
@@ -179,7 +180,7 @@ TEST_P(Sequence, EqualLoadStepsArePredictedToHigherOrder)
   int close = 0;
   // Repeating the last step would miss by 0.05, and Newton's step by 0.025.
   for (int k = 0; k < 20; ++k) close += rod.Turn() < 1e-3;
-  EXPECT_GE(close, 5);
+  EXPECT_GE(close, 10);
 }
 
 TEST_P(Sequence, PredictionMayRaiseTheNormOnceThatHasLedToTheSolution)

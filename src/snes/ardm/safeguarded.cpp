@@ -7,13 +7,11 @@ namespace momentum::ardm
 namespace
 {
 
-// How far the residual may rise in one step, less where a damped step is at hand, and above the best so far.
-constexpr PetscReal stepRise = 10, riseBeforeDamping = 2, totalRise = 100;
+// How far the residual may rise in one step, and how far where a damped step is at hand.
+constexpr PetscReal stepRise = 10, riseBeforeDamping = 2;
 constexpr PetscReal dampedTolerance = 0.01;
 constexpr PetscInt firstScalingReview = 40, initialPatience = 25;
 constexpr int fruitlessFlows = 4;
-// Where J f is nearly orthogonal to f, the best step is too short to learn anything from.
-constexpr PetscReal smallestCosine = 0.3;
 // Sweeps pay once a step changes z by less than this share of its own length, with more than so many steps to go.
 constexpr PetscReal slowMode = 0.1, longSolve = 30;
 
@@ -58,7 +56,7 @@ PetscErrorCode Safeguarded::PreparePreconditioner()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// A preconditioner has the scale of J^-1. Without one, a difference along f gives the best step in that direction.
+// A preconditioner has the scale of J^-1. Without one, a difference along f gives the size and sign of J.
 PetscErrorCode Safeguarded::ChooseFirstAlpha()
 {
   PetscReal alpha = 1, lipschitz = 1;
@@ -75,8 +73,7 @@ PetscErrorCode Safeguarded::ChooseFirstAlpha()
     PetscCall(MeasureResponse(it_, method_.M, work_.offset, &h, &product, &response));
     PetscCall(it_.Restore());
     lipschitz = response.gain > 0 ? response.gain : 1 / BlindStepSize(it_);
-    const PetscReal cosine = response.gain > 0 ? response.rayleigh / response.gain : 1;
-    alpha = (cosine < -0.01 ? -1 : 1) * PetscMax(PetscAbsReal(cosine), smallestCosine) / lipschitz;
+    alpha = (response.rayleigh < -0.01 * response.gain ? -1 : 1) / lipschitz;
   }
   subspace_.predictor.Start(alpha, lipschitz);
   if (!method_.alpha.IsAutomatic()) subspace_.predictor.FixAlpha();
@@ -87,10 +84,11 @@ PetscErrorCode Safeguarded::Judge(PetscReal fnorm, PetscReal startZNorm, bool *a
 {
   const SNES snes = it_.Snes();
   const bool goesOn = fnorm > it_.Target() && snes->iter + 1 < snes->max_its;
+  // Newton's own step must gain something.
+  const PetscReal rise = MayDamp() && engine_.jacobian.Age() == 0 ? 1 : riseBeforeDamping;
 
   PetscFunctionBegin;
-  *accepted = !parameters_.restart || fnorm < PetscMin((MayDamp() ? riseBeforeDamping : stepRise) * it_.FNorm(),
-                                                       PetscMax(totalRise * it_.BestNorm(), it_.FNorm()));
+  *accepted = !parameters_.restart || fnorm < PetscMin((MayDamp() ? rise : stepRise) * it_.FNorm(), it_.Ceiling());
   if (*accepted && goesOn && method_.M.GetKind() == Preconditioner::Kind::Nonlinear) {
     // It can fail at one point and not at another, which is only mended while the step can be taken back.
     PetscCall(subspace_.Measure());
@@ -98,7 +96,7 @@ PetscErrorCode Safeguarded::Judge(PetscReal fnorm, PetscReal startZNorm, bool *a
   } else if (!*accepted && !method_.M.IsIdentity() && fnorm < it_.Ceiling()) {
     // A step that removes most of the error can still raise the residual.
     PetscCall(subspace_.Measure());
-    *accepted = work_.window.ZNorm() < riseBeforeDamping * startZNorm;
+    *accepted = work_.window.ZNorm() < rise * startZNorm;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,10 +176,9 @@ PetscErrorCode Safeguarded::ReviewScaling()
   const bool slow = it_.BestNorm() > 0.1 * reviewNorm_;
 
   PetscFunctionBegin;
-  nextReview_ = (slow && !work_.scaling.IsActive() && reviewed_ ? 4 : 2) * trials_;
+  nextReview_ = 2 * trials_;
   reviewNorm_ = it_.BestNorm();
   if (!slow) PetscFunctionReturn(PETSC_SUCCESS);
-  reviewed_ = true;
   PetscCall(work_.scaling.Measure(it_));
   PetscCall(engine_.monitor.Print(method_.Object(), "slow progress: the equations %s",
                                   work_.scaling.IsActive() ? "get a new scaling" : "are scaled well enough"));

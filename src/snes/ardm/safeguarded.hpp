@@ -40,7 +40,6 @@ private:
 
   PetscInt nextReview_;
   PetscReal reviewNorm_ = 0;
-  bool reviewed_ = false;
 
   std::optional<Classic> flow_;
   PetscInt flowBegin_ = 0, flowEnd_ = 0;

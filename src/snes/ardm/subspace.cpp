@@ -5,10 +5,10 @@ namespace momentum::ardm
 namespace
 {
 
-// The oldest iterate stays for up to this many steps, while its residual is between these multiples of the present one:
-// with less gain the steps since have wandered, and with more it belongs to another linearisation.
+// The oldest iterate stays for up to this many steps, while its residual is this multiple of the present one or more:
+// with less gain the steps since have wandered.
 constexpr int anchorSteps = 60;
-constexpr PetscReal leastAnchorGain = 1.3, greatestAnchorGain = 30;
+constexpr PetscReal leastAnchorGain = 1.3;
 
 } // namespace
 
@@ -57,8 +57,7 @@ bool Subspace::KeepsAnchor() const
   if (window_.Size() < PetscMax(4, window_.Depth()) || anchorAge_ >= anchorSteps) return false;
   SecantWindow::Coefficients oldest(window_.Size() + 1, -1);
   oldest[0] = 1;
-  const PetscReal gain = window_.Norm(oldest) / window_.ZNorm();
-  return gain > leastAnchorGain && gain < greatestAnchorGain;
+  return window_.Norm(oldest) > leastAnchorGain * window_.ZNorm();
 }
 
 // One sweep over the window writes the iterate, and a second one, after the residual, takes the inner products.

@@ -72,13 +72,6 @@ double Zero(int j, int count, double top)
   return bottom + (top - bottom) * (1 - std::cos(static_cast<double>(PETSC_PI) * (j + 0.5) / count)) / 2;
 }
 
-bool IsDamped(Complex eigenvalue, int count, double top)
-{
-  Complex error = 1;
-  for (int j = 0; j < count; ++j) error *= 1.0 - eigenvalue / Zero(j, count, top);
-  return std::abs(error) < 1;
-}
-
 } // namespace
 
 PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const SecantWindow &window, int count)
@@ -110,8 +103,7 @@ PetscErrorCode Sweeps::Update(AcceleratedMethod &method, SecantWindow &window, O
     largest = std::max(largest, std::abs(eigenvalue));
   }
   const double top = margin * largest;
-  const auto isDamped = [&](Complex eigenvalue) { return IsDamped(eigenvalue, count_, top); };
-  if (!(largest > weakSpread * smallest) || !std::all_of(eigenvalues.begin(), eigenvalues.end(), isDamped)) {
+  if (!(largest > weakSpread * smallest)) {
     state_ = State::Ended;
     PetscCall(
         method.engine.monitor.Print(method.Object(), "one sweep: more would not suit the preconditioner's spectrum"));

@@ -7,7 +7,6 @@ namespace
 
 // A solve of its own assembles once it has wasted this share of the price, if the steps to go would waste all of it.
 constexpr PetscReal patience = 0.25;
-constexpr PetscReal farthestForecast = 4; // in assemblies
 // What the Jacobian's error does to a step that solves with it, and to one that only applies its preconditioner.
 constexpr PetscReal harmToSolves = 2, harmToApplications = 0.5;
 constexpr PetscReal leisurelyRate = 0.5;
@@ -43,10 +42,9 @@ void RefreshRule::NoteStep(PetscReal norm)
 PetscReal RefreshRule::StepsToGo() const
 {
   if (last_.step == 0) return 0;
-  const PetscReal horizon = farthestForecast * (cost_ + restartSteps_) + last_.step;
   const PetscReal target = PetscMax(it_.Target(), PETSC_MACHINE_EPSILON * last_.norm);
   const PetscReal rate = PetscLogReal(older_.norm / last_.norm) / (last_.step - older_.step);
-  return rate > 0 ? PetscMin(PetscLogReal(last_.norm / target) / rate, horizon) : horizon;
+  return rate > 0 ? PetscLogReal(last_.norm / target) / rate : PETSC_MAX_INT;
 }
 
 PetscReal RefreshRule::RequiredRate() const

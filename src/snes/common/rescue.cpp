@@ -12,8 +12,8 @@ namespace
 // A stall: so many steps in a row with a new Jacobian that leave this much of the norm, or so many without halving it.
 constexpr int stepsToStall = 3;
 constexpr PetscReal stalledRate = 0.95, longestDrought = 15;
-// In a drought, a step that lowers an energy counts less, and any step more if the caller has an easier problem to try.
-constexpr PetscReal energyStepWeight = 0.25, retriedStepWeight = 2;
+// In a drought, a step that lowers an energy counts less.
+constexpr PetscReal energyStepWeight = 0.25;
 
 constexpr PetscReal nearlyWhole = 0.5;
 
@@ -66,7 +66,7 @@ void Rescue::NoteStep(PetscReal norm, bool lowersEnergy, PetscReal length)
   grace_ -= excused;
   if (rate <= stalledRate || lowersEnergy) stalledSteps_ = 0;
   else if (counts && rate <= 1) ++stalledSteps_;
-  if (counts) drought_ += retries_ ? retriedStepWeight : lowersEnergy ? energyStepWeight : 1;
+  if (counts) drought_ += lowersEnergy && !retries_ ? energyStepWeight : 1;
   if (norm > record_ / 2) return;
   record_ = norm;
   drought_ = 0;

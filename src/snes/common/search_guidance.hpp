@@ -19,12 +19,11 @@ struct SearchGuidance {
   PetscReal goodRate = 0;
   // Whether the Jacobian is that of a convex energy. The search finds out when it has to, and the solver resets it.
   std::optional<bool> symmetric;
-  // The solver's own test of a trial point that does not lower the residual norm.
+  // The solver's own test of a trial point that does not lower the residual norm. The energy of a Jacobian that can be
+  // replaced needs it too.
   std::function<PetscErrorCode(bool *)> vouches;
   // Whether that test alone lets a first trial stand.
   bool risesWithoutEnergy = true;
-  // The energy of a Jacobian that can be replaced needs that test too, for a rise beyond this norm.
-  PetscReal unvouchedNorm = 0;
   // The search's answer.
   bool loweredEnergy = false;
 };

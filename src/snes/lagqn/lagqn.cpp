@@ -14,9 +14,7 @@ PetscErrorCode LagQN::Solve()
   PetscFunctionBegin;
   PetscCall(Cite(Paper::LaggedQuasiNewton));
   secant_.Start(jacobian_.IsDifferenced() ? SNES_LAGQN_UPDATE_NONE : parameters.update, parameters.depth);
-  tight_ = false;
   linear_ = {};
-  rises_ = Rises::None;
   PetscCall(engine.Solve(MakePlan(), *this));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,9 +103,6 @@ PetscErrorCode LagQN::Search(bool *found)
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
 
   const PetscReal lambda = norms.y / directionNorm_, rate = norms.f / it_.FNorm();
-  bool lost = false;
-  PetscCall(ReviewRises(lambda, norms.f, &lost));
-  if (lost) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(engine.monitor.Print(AsObject(snes_),
                                  "step %.3g times the direction, Jacobian age %" PetscInt_FMT
                                  ", %d pairs, %" PetscInt_FMT " linear iterations, contraction %.3g",
@@ -115,7 +110,6 @@ PetscErrorCode LagQN::Search(bool *found)
                                  static_cast<double>(rate)));
   // The Broyden rows of the paper's Table I come from this form, which is sound only after a step to a critical point.
   if (HasType(snes_->linesearch, SNESLINESEARCHCP)) secant_.TreatAsUnitStep(lambda);
-  tight_ = false;
   it_.SetReason(verdict);
   PetscCall(engine.Accept(norms, {guidance_.loweredEnergy, lambda, LinearGain()}));
   PetscFunctionReturn(PETSC_SUCCESS);

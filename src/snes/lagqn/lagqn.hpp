@@ -56,7 +56,6 @@ private:
   PetscReal LinearGain() const;
   PetscErrorCode ProveApplication(Vec b, Vec y);
   void GuideSearch();
-  PetscErrorCode ReviewRises(PetscReal lambda, PetscReal norm, bool *lost);
   PetscErrorCode Recover(SNESConvergedReason failure);
 
   SNES snes_;
@@ -71,8 +70,6 @@ private:
   // leaves.
   enum class Once { Untried, Promising, Proven, Refuted } once_ = Once::Untried;
   PetscReal onceLeaves_ = 1;
-  enum class Rises { None, Pending, Regretted } rises_ = Rises::None;
-  bool tight_ = false; // this step has failed with a loose linear solve
 };
 
 } // namespace momentum::lagqn

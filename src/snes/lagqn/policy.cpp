@@ -18,8 +18,6 @@ constexpr PetscReal longLinearSolve = 15, loosestTolerance = 0.5;
 // With a Jacobian that can be replaced: the trials of a search, and the contraction that needs none.
 constexpr PetscInt staleTrials = 4;
 constexpr PetscReal goodRate = 0.5;
-constexpr PetscReal shortStep = 0.5;
-constexpr PetscReal negligibleStep = 1e3 * PETSC_MACHINE_EPSILON;
 
 } // namespace
 
@@ -52,7 +50,7 @@ PetscReal LagQN::ChooseTolerance() const
   PetscReal loosest = UsualTolerance();
   if (engine.IsAdaptive() && LinearGain() > 0)
     loosest = std::clamp(PetscPowReal(10, -longLinearSolve * LinearGain()), looseTolerance, loosestTolerance);
-  return tight_ ? stockTolerance : std::clamp(PetscSqr(engine.rule.RequiredRate()), stockTolerance, loosest);
+  return std::clamp(PetscSqr(engine.rule.RequiredRate()), stockTolerance, loosest);
 }
 
 // Where one application of the PC is enough, a Krylov method would only add a product with the Jacobian.
@@ -113,9 +111,8 @@ void LagQN::GuideSearch()
   guidance_.backtrackingTrials = replaceable ? staleTrials : 0;
   guidance_.goodRate = replaceable ? goodRate : 0;
   guidance_.ceiling = it_.Ceiling();
-  guidance_.unvouchedNorm = it_.InitialNorm();
   guidance_.vouches = nullptr;
-  if (!engine.IsAdaptive() || rises_ == Rises::Regretted) return;
+  if (!engine.IsAdaptive()) return;
   // A Jacobian that has gone stale within this solve is too far away to judge that.
   guidance_.risesWithoutEnergy = !replaceable || jacobian_.Assemblies() == 0;
   guidance_.vouches = [this](bool *passes) {
@@ -123,30 +120,11 @@ void LagQN::GuideSearch()
   };
 }
 
-// A rise of the norm without an energy is a bet. It is lost if even a new Jacobian then gives only a short step.
-PetscErrorCode LagQN::ReviewRises(PetscReal lambda, PetscReal norm, bool *lost)
-{
-  PetscFunctionBegin;
-  *lost = rises_ == Rises::Pending && jacobian_.Age() == 0 && lambda < shortStep && !guidance_.loweredEnergy;
-  if (*lost) {
-    rises_ = Rises::Regretted;
-    PetscCall(engine.monitor.Print(AsObject(snes_), "the rise led nowhere: back to the best iterate"));
-    PetscCall(it_.ReturnToBest());
-    jacobian_.Forget();
-  } else if (rises_ != Rises::Regretted && engine.IsAdaptive()) {
-    if (norm <= it_.BestNorm()) rises_ = Rises::None;
-    else if (it_.FNorm() <= it_.BestNorm() && !guidance_.loweredEnergy) rises_ = Rises::Pending;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 // Goes back to the last iterate and picks the cheapest remedy that has not been tried there.
 PetscErrorCode LagQN::Recover(SNESConvergedReason failure)
 {
   const bool searchFailed = failure == SNES_DIVERGED_LINE_SEARCH;
   const char *cause = searchFailed ? "the step failed" : "the linear solve failed";
-  const bool loose = searchFailed && jacobian_.ksp.ToleranceIsOpen() && tolerance_ > stockTolerance &&
-                     linear_.remainder > stockTolerance && !jacobian_.ksp.AppliesOnce(Method::Flexible);
 
   PetscFunctionBegin;
   PetscCall(searchFailed ? it_.Reject(directionNorm_) : it_.Restore());
@@ -154,11 +132,6 @@ PetscErrorCode LagQN::Recover(SNESConvergedReason failure)
   if (secant_.Pairs() > 0) {
     PetscCall(engine.monitor.Print(AsObject(snes_), "%s: dropping the secant pairs", cause));
     secant_.Clear();
-  } else if (loose) {
-    PetscCall(engine.monitor.Print(AsObject(snes_), "%s: solving the linear system more accurately", cause));
-    tight_ = true;
-  } else if (searchFailed && directionNorm_ <= negligibleStep * it_.XNorm()) {
-    PetscCall(it_.GiveUp(failure));
   } else if (!engine.Refresh(cause)) {
     PetscCall(engine.rescue.Escalate(cause, failure));
   }

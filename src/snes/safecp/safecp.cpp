@@ -1,11 +1,10 @@
 #include "snes/safecp/safecp.hpp"
 
 #include "petsc/citations.hpp"
+#include "petsc/decision_monitor.hpp"
 #include "petsc/fp_trap.hpp"
 
 #include <algorithm>
-#include <cstdarg>
-#include <cstdio>
 #include <petsc/private/linesearchimpl.h>
 
 namespace momentum::safecp
@@ -36,19 +35,11 @@ PetscErrorCode IsAssembledMatrix(Mat matrix, bool *usable)
 
 PetscErrorCode SafeCP::Print(const char *format, ...) const
 {
-  PetscViewer viewer = search_->monitor;
-
-  PetscFunctionBegin;
-  if (!viewer) PetscFunctionReturn(PETSC_SUCCESS);
-  char text[256];
   va_list arguments;
   va_start(arguments, format);
-  std::vsnprintf(text, sizeof text, format, arguments);
+  const PetscErrorCode code = PrintDecision(search_->monitor, AsObject(search_), "Line search", format, arguments);
   va_end(arguments);
-  PetscCall(PetscViewerASCIIAddTab(viewer, AsObject(search_)->tablevel));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "    Line search: %s\n", text));
-  PetscCall(PetscViewerASCIISubtractTab(viewer, AsObject(search_)->tablevel));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return code;
 }
 
 bool SafeCP::IsWatched() const
@@ -164,7 +155,7 @@ PetscErrorCode SafeCP::Iterate(Method method, SearchLine &line, PetscInt retries
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// A lagged Jacobian may have been symmetric by chance. So a large rise of the norm on its account has to
+// A lagged Jacobian may have been symmetric by chance. So a rise of the norm on its account has to
 // pass the solver's own test, or the energy is given up.
 PetscErrorCode SafeCP::FollowEnergy(SearchLine &line, const Settings &settings, Trial *trial, bool *found, bool *energy)
 {
@@ -176,8 +167,7 @@ PetscErrorCode SafeCP::FollowEnergy(SearchLine &line, const Settings &settings, 
   if (IsWatched()) PetscCall(watchdog_.NoteFork(line.Origin(), line.OriginResidualNorm()));
   PetscCall(Print("looking for the critical point of the energy"));
   PetscCall(Iterate(method, line, settings.retries, settings.ceiling, trial, found));
-  if (*found && replaceable && guidance_->vouches && trial->norm > 1 && line.ResidualNorm() > guidance_->unvouchedNorm)
-    PetscCall(guidance_->vouches(energy));
+  if (*found && replaceable && guidance_->vouches && trial->norm > 1) PetscCall(guidance_->vouches(energy));
   if (guidance_) guidance_->symmetric = guidance_->loweredEnergy = *energy;
   *found &= *energy;
   PetscFunctionReturn(PETSC_SUCCESS);
