@@ -43,6 +43,41 @@ struct ThinFilm {
   }
 };
 
+// Cells that gather where they have secreted an attractant, by the Keller-Segel equations with a limited density.
+struct Chemotaxis {
+  static constexpr Layout layout{2};
+
+  static double Start(const Point &p, int) { return 0.4 + 0.1 * std::cos(9 * p.x) * std::cos(7 * p.y + p.x); }
+  template <class U, class T>
+  void Residual(const Point &p, const U &u, T *f) const
+  {
+    f[0] = u.rate[0] - 0.01 * u.Laplacian(p, 0);
+    for (const Offset n : neighbours) {
+      const T density = 0.5 * (u(0, 0) + u(n.i, n.j));
+      f[0] += 0.15 * density * (1 - density) * (u(n.i, n.j, 1) - u(0, 0, 1)) / (p.h * p.h);
+    }
+    f[1] = u.rate[1] - 0.01 * u.Laplacian(p, 1) + u(0, 0, 1) - u(0, 0);
+  }
+};
+
+// A flame that runs through a premixed gas: its temperature and the fuel, with an Arrhenius rate.
+struct Flame {
+  static constexpr Layout layout{2};
+
+  static double Start(const Point &p, int field)
+  {
+    const double burnt = 0.5 - 0.5 * std::tanh(20 * (p.x + 0.1 * std::cos(6 * p.y) - 0.25));
+    return field == 0 ? burnt : 1 - burnt;
+  }
+  template <class U, class T>
+  void Residual(const Point &p, const U &u, T *f) const
+  {
+    const T burning = 60 * u(0, 0, 1) * exp(6 * (u(0, 0) - 1) / (0.2 + 0.8 * u(0, 0)));
+    f[0] = u.rate[0] - 0.01 * u.Laplacian(p, 0) - burning;
+    f[1] = u.rate[1] - 0.015 * u.Laplacian(p, 1) + burning;
+  }
+};
+
 // The potential of two charged patches in an electrolyte, by the Poisson-Boltzmann equation.
 struct Electrolyte {
   static constexpr Layout layout{1};
@@ -77,10 +112,8 @@ struct DarcyConvection {
 
 Catalogue UnseenModels()
 {
-  return {{"spiral", Make<Spiral>},
-          {"thin-film", Make<ThinFilm>},
-          {"electrolyte", Make<Electrolyte>},
-          {"darcy-convection", Make<DarcyConvection>}};
+  return {{"spiral", Make<Spiral>}, {"thin-film", Make<ThinFilm>},      {"chemotaxis", Make<Chemotaxis>},
+          {"flame", Make<Flame>},   {"electrolyte", Make<Electrolyte>}, {"darcy-convection", Make<DarcyConvection>}};
 }
 
 } // namespace models

@@ -82,4 +82,78 @@ def vortices() -> Problem:
                    remember(now, before))
 
 
-PROBLEMS = (magnet, carreau, melting, membrane, vortices)
+def ions() -> Problem:
+    """Two ions that charge the electrodes of a cell, by the Poisson-Nernst-Planck equations in their logarithms."""
+    domain = unit_square(28)
+    space = fem.FunctionSpace(domain, ufl.MixedElement([ufl.FiniteElement("Lagrange", domain.ufl_cell(), 1)] * 3))
+    now, before = function(space), function(space)
+    (*logarithms, potential), (*tests, q) = ufl.split(now), ufl.TestFunctions(space)
+    form = 0.01 * dot(grad(potential), grad(q))
+    for charge, logarithm, old, v in zip((1, -1), logarithms, ufl.split(before), tests):
+        density = ufl.exp(logarithm)
+        form += ((density - ufl.exp(old)) / 0.005 * v + density * dot(grad(logarithm + charge * potential), grad(v))
+                 - charge * density * q)
+    electrodes = fixed(space, lambda x: plane(0, 0)(x) | plane(1, 1)(x), lambda x: 4 * x[0] - 2, part=2)
+    return Problem(now, form * volume(domain, 3), [electrodes], whole("steps", 25), remember(now, before))
+
+
+def rubber() -> Problem:
+    """An incompressible Mooney-Rivlin block that its weight shears, with Taylor-Hood elements in three dimensions."""
+    domain = unit_cube(4)
+    cell = domain.ufl_cell()
+    space = fem.FunctionSpace(domain, ufl.MixedElement([ufl.VectorElement("Lagrange", cell, 2),
+                                                        ufl.FiniteElement("Lagrange", cell, 1)]))
+    state, weight = function(space), constant(domain, (0.8, 0.3, 0.5))
+    u, pressure = ufl.split(state)
+    deformation = ufl.Identity(3) + grad(u)
+    stretch, dilation = deformation.T * deformation, ufl.det(deformation)
+    first, second = ufl.tr(stretch), (ufl.tr(stretch)**2 - inner(stretch, stretch)) / 2
+    energy = 0.4 * first + 0.1 * second + (pressure - 1.2) * (dilation - 1) - dot(weight, u)
+    return Problem(state, ufl.derivative(energy * volume(domain, 3), state, ufl.TestFunction(space)),
+                   [fixed(space, plane(2, 0), part=0)], whole("steps", 10), ramp(weight))
+
+
+def shallow() -> Problem:
+    """A hump of water that collapses in a basin, by the viscous shallow water equations with midpoint steps."""
+    domain = unit_square(36)
+    space = fem.VectorFunctionSpace(domain, ("Lagrange", 1), dim=3)
+    now = function(space, lambda x: np.array([1 + 0.8 * np.exp(-40 * ((x[0] - 0.4)**2 + (x[1] - 0.3)**2)),
+                                              0 * x[0], 0 * x[0]]))
+    before, v = function(space), ufl.TestFunction(space)
+    middle = (now + before) / 2
+    depth, discharge = middle[0], ufl.as_vector((middle[1], middle[2]))
+    momentum = ufl.outer(discharge, discharge) / depth + depth**2 / 2 * ufl.Identity(2)
+    flux = ufl.as_tensor((discharge, momentum[0, :], momentum[1, :]))
+    walls = depth**2 / 2 * dot(ufl.FacetNormal(domain), ufl.as_vector((v[1], v[2]))) * ufl.ds(degree=2)
+    form = dot(now - before, v) / 0.02 + inner(5e-3 * grad(middle) - flux, grad(v))
+    return Problem(now, form * volume(domain, 3) + walls, [], whole("steps", 40), remember(now, before))
+
+
+def forchheimer() -> Problem:
+    """Fast flow through uneven gravel, with Raviart-Thomas fluxes and constant pressures."""
+    domain = unit_square(48)
+    cell = domain.ufl_cell()
+    space = fem.FunctionSpace(domain, ufl.MixedElement([ufl.FiniteElement("RT", cell, 1),
+                                                        ufl.FiniteElement("DG", cell, 0)]))
+    flow, x = function(space), ufl.SpatialCoordinate(domain)
+    (u, p), (v, q) = ufl.split(flow), ufl.TestFunctions(space)
+    drag = ufl.exp(2 * ufl.sin(7 * x[0]) * ufl.cos(5 * x[1])) * (1 + 2 * ufl.sqrt(1e-6 + dot(u, u)))
+    return Problem(flow, (drag * dot(u, v) - p * div(v) - q * (div(u) - 20 * x[0] * x[1])) * volume(domain, 3))
+
+
+def nematic() -> Problem:
+    """The director of a liquid crystal between twisted plates, with a penalty on its length, in three dimensions."""
+    space = vector_lagrange(unit_cube(12))
+
+    def anchoring(x: Any) -> Any:
+        angle = 1.3 * x[2] + 0.8 * x[0]
+        return np.array([np.cos(angle), np.sin(angle), 0 * angle])
+
+    director = function(space, anchoring)
+    energy = inner(grad(director), grad(director)) / 2 + 25 * (dot(director, director) - 1)**2 \
+        - 10 * (director[2] + 0.3 * director[0])**2
+    return Problem(director, ufl.derivative(energy * volume(space.mesh, 2), director, ufl.TestFunction(space)),
+                   [fixed(space, lambda x: plane(2, 0)(x) | plane(2, 1)(x), anchoring)])
+
+
+PROBLEMS = (magnet, carreau, melting, membrane, vortices, ions, rubber, shallow, forchheimer, nematic)

@@ -21,8 +21,12 @@ SEQUENCES = {
     "spiral": f"-model spiral {grid(65, 65)} -ts_type bdf -ts_adapt_type none -ts_dt 0.02 -ts_max_time 1.6 "
               "-pc_type ilu",
     "thin-film": f"-model thin-film {grid(41, 41)} -ts_type beuler -ts_dt 2e-3 -ts_max_time 0.12 -pc_type lu",
+    "chemotaxis": f"-model chemotaxis {grid(41, 41)} -ts_type arkimex -ts_dt 0.05 -ts_max_time 8 -pc_type lu",
+    "flame": f"-model flame {grid(49, 49)} -ts_type bdf -ts_dt 2e-3 -ts_max_time 0.8 -pc_type hypre",
 }
-FINITE_ELEMENTS = {"magnet": 8, "carreau": 36, "melting": 18, "membrane": 14, "vortices": 28}  # cells across
+FINITE_ELEMENTS = {"magnet": 8, "carreau": 36, "melting": 18, "membrane": 14, "vortices": 28,  # cells across
+                   "ions": 24, "rubber": 4, "shallow": 28, "forchheimer": 48, "nematic": 12}
+PRECONDITIONERS = {"nematic": "-pc_type hypre", "forchheimer": f"{MUMPS} -mat_mumps_icntl_14 200"}  # room for pivoting
 SHORTLIST = Shortlist(Path(__file__).parent.with_name("unseen_shortlist.json"), stock_settings())
 
 
@@ -34,7 +38,7 @@ def unseen_cases() -> Iterator[Case]:
         yield sequence_case("unseen", name, f"{MODELS} {arguments}",
                             (FIRST_NEWTON, LAGQN, ARDM, *SHORTLIST.peers(name)))
     for name, cells in FINITE_ELEMENTS.items():
-        yield fenicsx_case("unseen", name, f"{name} -n {cells} {MUMPS}")
+        yield fenicsx_case("unseen", name, f"{name} -n {cells} {PRECONDITIONERS.get(name, MUMPS)}")
 
 
 def unseen_targets(contests: Sequence[Contest]) -> Iterator[Target]:
