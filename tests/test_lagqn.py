@@ -101,6 +101,15 @@ def test_a_weak_preconditioner_gets_short_linear_solves():
     assert own.applications <= 0.45 * newton.applications
 
 
+@pytest.mark.parametrize("method", ["lagqn", "ardm"])
+@pytest.mark.parametrize("ranks", [0, 2])
+def test_an_iteration_limit_meant_for_newton_is_kept(method, ranks):
+    options = f"-da_refine 5 -mms 0 -par 6 -snes_stol 0 -snes_type {method}"
+    free, limited = solve("snes/ex5", options, ranks), solve("snes/ex5", f"{options} -snes_max_it 6", ranks)
+    assert limited.norms[-1] <= 1e-8 * limited.norms[0]
+    assert limited.iterations <= 6 < free.iterations
+
+
 @pytest.mark.parametrize("package, ranks", [("mumps", 0), ("mumps", 2), ("superlu_dist", 2)])
 def test_an_external_factorisation_costs_more_steps_as_it_fills_in(package, ranks):
     if not petsc_has(f"HAVE_{package.upper()}") or petsc_has("USE_COMPLEX"):
