@@ -44,7 +44,7 @@ PetscReal RefreshRule::StepsToGo() const
   if (last_.step == 0) return 0;
   const PetscReal target = PetscMax(it_.Target(), PETSC_MACHINE_EPSILON * last_.norm);
   const PetscReal rate = PetscLogReal(older_.norm / last_.norm) / (last_.step - older_.step);
-  return rate > 0 ? PetscLogReal(last_.norm / target) / rate : PETSC_MAX_INT;
+  return rate > 0 ? PetscLogReal(last_.norm / target) / rate : static_cast<PetscReal>(PETSC_MAX_INT);
 }
 
 PetscReal RefreshRule::RequiredRate() const
