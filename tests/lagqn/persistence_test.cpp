@@ -9,7 +9,14 @@ namespace
 class KeptJacobian : public testing::Test
 {
 protected:
-  void SetUp() override { ASSERT_TRUE(system.Solve().Solved()); }
+  // The second solve leaves a Jacobian from near the solution. The first may get there on that of its guess.
+  void SetUp() override
+  {
+    ASSERT_TRUE(system.Solve().Solved());
+    OK(SNESLagQNSetPersist(system.snes, PETSC_FALSE));
+    ASSERT_EQ(SolveNext(Chain(2)), 1U);
+    OK(SNESLagQNSetPersist(system.snes, PETSC_TRUE));
+  }
 
   // The number of Jacobians that a solve of these equations takes, from the last solution.
   size_t SolveNext(const Formula &formula)
@@ -31,7 +38,7 @@ protected:
     };
   }
 
-  System system{Chain(2), Reals(12, 1), "-snes_type lagqn"};
+  System system{Chain(1.99), Reals(12, 1), "-snes_type lagqn"};
 };
 
 TEST_F(KeptJacobian, ServesAWholeContinuation)
