@@ -52,7 +52,7 @@ TEST(StandardSystems, NoneThatNewtonSolvesIsLost)
   std::cout << "Of " << total << " starts lagqn solves " << solved << " and Newton " << solvedByNewton
             << "; on Newton's, lagqn assembles a geometric mean of " << jacobianRatio << " of the Jacobians\n";
   EXPECT_GE(solvedByNewton, 40U);
-  EXPECT_GE(solved, 61U); // rounding decides one or two
+  EXPECT_GE(solved, 61U); // rounding decides a few
   EXPECT_LT(jacobianRatio, 0.6);
 }
 
