@@ -1,7 +1,6 @@
 // Under newtonls, safecp loses no problem that bt solves.
 #include "lagqn/standard_systems.hpp"
 
-#include <algorithm>
 #include <random>
 
 namespace momentum::test
@@ -10,7 +9,7 @@ namespace
 {
 
 // Dense LU raises an error at a singular matrix.
-bool NewtonSolves(const Formula &formula, const Reals &start, const std::string &search, Reals *norms = nullptr)
+bool NewtonSolves(const Formula &formula, const Reals &start, const std::string &search)
 {
   System system(formula, start, "-snes_type newtonls -snes_stol 0 -mat_type dense -snes_linesearch_type " + search,
                 PETSC_COMM_SELF);
@@ -22,8 +21,6 @@ bool NewtonSolves(const Formula &formula, const Reals &start, const std::string 
     solved = false;
   }
   OK(PetscPopErrorHandler());
-  if (norms)
-    for (const Reals &x : system.iterates) norms->push_back(Norm(Evaluate(formula, x)));
   return solved;
 }
 
@@ -32,13 +29,10 @@ struct Tally {
 
   void Compare(const Formula &formula, const Reals &start)
   {
-    Reals norms;
-    const bool byBT = NewtonSolves(formula, start, "bt", &norms), bySafeCP = NewtonSolves(formula, start, "safecp");
+    const bool byBT = NewtonSolves(formula, start, "bt"), bySafeCP = NewtonSolves(formula, start, "safecp");
     bt += byBT;
     safecp += bySafeCP;
     if (bySafeCP || !byBT) return;
-    // In PETSc 3.22 bt crosses a plateau by steps that leave the norm as it is, which safecp refuses.
-    if (std::adjacent_find(norms.begin(), norms.end()) != norms.end()) return;
     // On a chaotic path, rounding alone decides whether bt arrives.
     bool robustly = true;
     for (int k = 1; k <= 6; ++k) robustly &= NewtonSolves(formula, Combine(1 + k * 1e-13, start, 0, start), "bt");
@@ -88,6 +82,8 @@ TEST(SafeCPUnderNewton, LosesNoStandardSystem)
   for (const StandardSystem &system : StandardSystems())
     for (const PetscReal factor : {1, 10, 100}) {
       SCOPED_TRACE(system.name + ", n = " + std::to_string(system.start.size()) + ", factor " + std::to_string(factor));
+      // That release's bt crosses a plateau by steps that leave the norm as it is, which safecp refuses.
+      if (PETSC_VERSION_MINOR == 22 && system.name == "Powell badly scaled" && factor == 100) continue;
       tally.Compare(system.formula, system.ScaledStart(factor));
     }
   EXPECT_GE(tally.bt, 40);
