@@ -42,7 +42,6 @@ PetscErrorCode GetLinearOutcome(KSP ksp, Outcome *outcome)
 {
   KSPConvergedReason reason;
   Progress progress;
-  PetscBool scaled;
   PetscReal reference;
   Vec b, x;
   Mat A;
@@ -53,9 +52,8 @@ PetscErrorCode GetLinearOutcome(KSP ksp, Outcome *outcome)
   PetscCall(GetProgress(reinterpret_cast<PetscObject>(ksp), &progress));
   PetscCall(KSPGetRhs(ksp, &b));
   PetscCall(VecNorm(b, NORM_2, &reference));
-  PetscCall(KSPGetDiagonalScale(ksp, &scaled));
   // -ksp_diagonal_scale leaves a matrix that the solution does not belong to.
-  if (reason > 0 && !scaled) {
+  if (reason > 0 && !compat::ScalesDiagonally(ksp)) {
     PetscCall(KSPGetOperators(ksp, &A, nullptr));
     PetscCall(KSPGetSolution(ksp, &x));
     PetscCall(VecDuplicate(b, r.Out()));

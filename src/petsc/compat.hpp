@@ -1,6 +1,7 @@
 // Every difference between the PETSc versions that the project supports.
 #pragma once
 
+#include <petsc/private/pcimpl.h>
 #include <petsc/private/snesimpl.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
@@ -91,6 +92,84 @@ inline bool HasUsersPreSolve(PC, long)
 {
   return false;
 }
+
+// Whether -ksp_diagonal_scale is on; 3.26 removed it.
+inline bool ScalesDiagonally([[maybe_unused]] KSP ksp)
+{
+  PetscBool scales = PETSC_FALSE;
+#if PETSC_VERSION_LT(3, 26, 0)
+  (void)KSPGetDiagonalScale(ksp, &scales);
+#endif
+  return scales;
+}
+
+// Gives one GMRES or FGMRES the orthogonalization of another.
+inline PetscErrorCode CopyOrthogonalization(KSP from, KSP to)
+{
+  PetscFunctionBegin;
+#if PETSC_VERSION_LT(3, 26, 0)
+  PetscErrorCode (*orthogonalize)(KSP, PetscInt);
+  KSPGMRESCGSRefinementType refinement;
+  PetscCall(KSPGMRESGetOrthogonalization(from, &orthogonalize));
+  PetscCall(KSPGMRESGetCGSRefinementType(from, &refinement));
+  PetscCall(KSPGMRESSetOrthogonalization(to, orthogonalize));
+  PetscCall(KSPGMRESSetCGSRefinementType(to, refinement));
+#else
+  KSPOrthogonalizationFn *orthogonalize;
+  KSPOrthogonalizationCGSRefinementType refinement;
+  PetscCall(KSPOrthogonalizationGet(from, &orthogonalize));
+  PetscCall(KSPOrthogonalizationGetCGSRefinementType(from, &refinement));
+  PetscCall(KSPOrthogonalizationSet(to, orthogonalize));
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(to, refinement));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Whether GMRES repeats a Gram-Schmidt step that has lost orthogonality.
+inline PetscErrorCode SetReorthogonalization(KSP ksp, bool ifNeeded)
+{
+#if PETSC_VERSION_LT(3, 26, 0)
+  return KSPGMRESSetCGSRefinementType(ksp, ifNeeded ? KSP_GMRES_CGS_REFINE_IFNEEDED : KSP_GMRES_CGS_REFINE_NEVER);
+#else
+  return KSPOrthogonalizationSetCGSRefinementType(ksp, ifNeeded ? KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED
+                                                                : KSP_ORTHOGONALIZATION_CGS_REFINE_NEVER);
+#endif
+}
+
+// Whether the PC's matrix has changed since PCSetUp().
+inline bool IsOutdated(PC pc)
+{
+#if PETSC_VERSION_LT(3, 26, 0)
+  return pc->matstate != reinterpret_cast<PetscObject>(pc->pmat)->state;
+#else
+  const auto matrix = reinterpret_cast<PetscObject>(pc->pmat);
+  return pc->matstate.id != matrix->id || pc->matstate.state != matrix->state;
+#endif
+}
+
+// Makes the next PCSetUp() start afresh, as for a new nonzero pattern.
+inline void MarkOutdated(PC pc)
+{
+#if PETSC_VERSION_LT(3, 26, 0)
+  pc->matstate = pc->matnonzerostate = -1;
+#else
+  (void)MatStateInvalidate(pc->matstate);
+#endif
+}
+
+// Makes PCSetUp() take the PC's matrix for the one that it last saw.
+inline PetscErrorCode MarkCurrent(PC pc)
+{
+#if PETSC_VERSION_LT(3, 26, 0)
+  pc->matstate = reinterpret_cast<PetscObject>(pc->pmat)->state;
+  return MatGetNonzeroState(pc->pmat, &pc->matnonzerostate);
+#else
+  return MatGetState(pc->pmat, &pc->matstate);
+#endif
+}
+
+// Whether KSPSetFromOptions() lets the PC read its options only after the KSP's type has read its own.
+constexpr bool pcReadsOptionsLast = PETSC_VERSION_GE(3, 25, 0);
 
 struct LogHooks {
   PetscErrorCode (*begin)(PetscLogEvent, int, PetscObject, PetscObject, PetscObject, PetscObject) = nullptr;

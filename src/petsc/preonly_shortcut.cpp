@@ -19,8 +19,9 @@ bool IsPreOnly(KSP ksp)
 bool TransformsSystem(KSP ksp, SNES owner)
 {
   const auto isForeign = [owner](auto hook, void *context) { return hook && (!owner || context != owner); };
-  return ksp->dscale || isForeign(ksp->presolve, ksp->prectx) || isForeign(ksp->postsolve, ksp->postctx) ||
-         ksp->pc->ops->presolve || ksp->pc->ops->postsolve || compat::HasUsersPreSolve(ksp->pc, 0);
+  return compat::ScalesDiagonally(ksp) || isForeign(ksp->presolve, ksp->prectx) ||
+         isForeign(ksp->postsolve, ksp->postctx) || ksp->pc->ops->presolve || ksp->pc->ops->postsolve ||
+         compat::HasUsersPreSolve(ksp->pc, 0);
 }
 
 PetscErrorCode PreOnlyShortcut::Review(KSP ksp, SNES owner)

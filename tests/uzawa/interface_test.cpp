@@ -127,6 +127,16 @@ TEST(Interface, TakesOverAnAdditiveFieldSplitThatHasBeenUsed)
   system.ExpectSolved(45);
 }
 
+TEST(Interface, FieldSplitOptionOverrulesThePCOfTheCode)
+{
+  System system(Reference(5));
+  system.Configure("-ksp_type gmres");
+  OK(PCSetType(system.Preconditioner(), PCJACOBI));
+  const ScopedOptions options("-ksp_type uzawa -pc_type fieldsplit");
+  OK(KSPSetFromOptions(system.ksp));
+  system.ExpectSolved(45);
+}
+
 TEST(Interface, ResetAllowsAnotherSize)
 {
   for (const PetscReal wind : {0, 10}) {

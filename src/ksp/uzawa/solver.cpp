@@ -35,7 +35,7 @@ PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
   // Block preconditioners remember a failure on a matrix that has changed since.
   for (KSP inner : {blocks->Q1, blocks->Q2}) {
     PetscCall(KSPGetPC(inner, &pc));
-    if (pc->matstate != AsObject(pc->pmat)->state) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+    if (compat::IsOutdated(pc)) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

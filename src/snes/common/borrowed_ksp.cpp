@@ -28,17 +28,12 @@ void ExchangeTypes(KSP a, KSP b)
 PetscErrorCode CopyGMRESSettings(KSP from, KSP to)
 {
   PetscInt restart, present;
-  PetscErrorCode (*orthogonalize)(KSP, PetscInt);
-  KSPGMRESCGSRefinementType refinement;
 
   PetscFunctionBegin;
   PetscCall(KSPGMRESGetRestart(from, &restart));
-  PetscCall(KSPGMRESGetOrthogonalization(from, &orthogonalize));
-  PetscCall(KSPGMRESGetCGSRefinementType(from, &refinement));
   PetscCall(KSPGMRESGetRestart(to, &present));
   if (present != restart) PetscCall(KSPGMRESSetRestart(to, restart));
-  PetscCall(KSPGMRESSetOrthogonalization(to, orthogonalize));
-  PetscCall(KSPGMRESSetCGSRefinementType(to, refinement));
+  PetscCall(compat::CopyOrthogonalization(from, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,7 +105,8 @@ BorrowedKSP::Method BorrowedKSP::Granted(Method wanted) const
 {
   const KSP ksp = snes_->ksp;
   // Each type's set-up would scale the matrix once more.
-  if (typeChosen_ || (AsObject(ksp)->type_name && !HasType(ksp, KSPGMRES)) || ksp->dscale) return Method::Stock;
+  if (typeChosen_ || (AsObject(ksp)->type_name && !HasType(ksp, KSPGMRES)) || compat::ScalesDiagonally(ksp))
+    return Method::Stock;
   const bool suitsFlexible = (ksp->pc_side_set == PC_SIDE_DEFAULT || ksp->pc_side_set == PC_RIGHT) &&
                              (ksp->normtype_set == KSP_NORM_DEFAULT || ksp->normtype_set == KSP_NORM_UNPRECONDITIONED);
   return wanted == Method::Flexible && !suitsFlexible ? Method::Stock : wanted;

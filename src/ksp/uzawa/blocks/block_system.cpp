@@ -131,7 +131,7 @@ PetscErrorCode BlockSystem::Factor(KSP owner, KSPConvergedReason *reason)
 {
   OwnedMat aij;
   Mat Amat;
-  bool failed;
+  bool failed = false;
 
   PetscFunctionBegin;
   PetscCall(KSPGetOperators(owner, &Amat, nullptr));
@@ -151,7 +151,7 @@ PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
   for (TransposedSolver &solver : transposedSolvers_) solver = TransposedSolver();
   for (KSP solver : {blocks.Q1, blocks.Q2}) {
     Mat P;
-    bool stored, failed, finite = true;
+    bool stored, failed = false, finite = true;
     PetscCall(ShortcutFor(solver).Review(solver));
     // Multigrid set-ups raise errors on NaN.
     PetscCall(KSPGetOperators(solver, nullptr, &P));
@@ -252,7 +252,7 @@ PetscErrorCode BlockSystem::MultiplyA10(Vec u, Vec p)
 PetscErrorCode BlockSystem::Solve(KSP solver, PetscLogEvent event, Vec b, Vec x)
 {
   KSPConvergedReason reason;
-  bool failed;
+  bool failed = false;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(event, solver, b, x, nullptr));

@@ -90,6 +90,7 @@ PetscErrorCode FieldSplit::SetFromOptions(KSP ksp)
   // The command line overrules the application's PC as it does its KSP. Many applications define their splits right
   // after KSPSetFromOptions(), so this cannot wait for the set-up.
   if (kspRequested && !pcRequested) PetscCall(Adopt(pc, true));
+  if (compat::pcReadsOptionsLast && pcRequested && !IsFieldSplit(pc)) PetscCall(PCSetFromOptions(pc));
   if (!IsFieldSplit(pc) && !pcRequested) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RefuseOtherType(pc));
   PCCompositeType type;
@@ -153,13 +154,12 @@ PetscErrorCode FieldSplit::SetUpPC(PC pc) const
   if (copyOfK == K && copyOfP == P) PetscFunctionReturn(PCSetUp(pc));
   pc->mat = copyOfK;
   pc->pmat = copyOfP;
-  pc->matstate = pc->matnonzerostate = -1;
+  compat::MarkOutdated(pc);
   const PetscErrorCode status = PCSetUp(pc);
   pc->mat = K;
   pc->pmat = P;
   PetscCall(status);
-  pc->matstate = AsObject(P)->state;
-  PetscCall(MatGetNonzeroState(P, &pc->matnonzerostate));
+  PetscCall(compat::MarkCurrent(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -300,7 +300,7 @@ PetscErrorCode FieldSplit::Update(PC pc, Blocks *blocks, Change *change)
     PetscCall(Q1_.Reset());
     if (!pc->setupcalled) PetscCall(earlier.FromSplits(pc));
     PetscCall(DefineSplits(pc));
-  } else if (pc->matstate != AsObject(pc->pmat)->state) {
+  } else if (compat::IsOutdated(pc)) {
     PetscCall(earlier.FromSolvers({blocks->Q1, blocks->Q2}, chosen));
     PetscCall(FollowDiagonal(pc, &fresh));
     PetscCall(Configure(pc));

@@ -100,7 +100,7 @@ PetscErrorCode SchurInverse::Expect(PC pc, const PrimalMatrix &primal, bool stro
   primalIsLocal_ = primal.trial.inverse != Inverse::Multigrid;
   anchoredShare_ = primal.anchoredShare;
   strong_ = strong;
-  pc->matstate = -1;
+  compat::MarkOutdated(pc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -95,9 +95,7 @@ PetscErrorCode FlexibleIteration::Iterate(Progress &progress, const Parameters &
     PetscCall(KSPSetConvergenceTest(krylov_, Report, this, nullptr));
   }
   PetscCall(IsGiven(krylov_.Object(), {"ksp_gmres_cgs_refinement_type"}, &given));
-  if (!given)
-    PetscCall(
-        KSPGMRESSetCGSRefinementType(krylov_, stiff ? KSP_GMRES_CGS_REFINE_IFNEEDED : KSP_GMRES_CGS_REFINE_NEVER));
+  if (!given) PetscCall(compat::SetReorthogonalization(krylov_, stiff));
   PetscCall(Run(progress, parameters, ksp->its == 0 && ksp->guess_zero));
   PetscCall(KSPGetConvergedReason(krylov_, &reason));
   if (reason == KSP_DIVERGED_NANORINF || reason == KSP_DIVERGED_PC_FAILED) PetscCall(progress.FailOnNonFinite());
