@@ -1,9 +1,12 @@
 # `make help` lists the targets and settings.
-VERSION := 0.1.0
+version_part = $(shell sed -n 's/^.define PETSCMOMENTUM_VERSION_$(1) //p' include/petscmomentum/version.h)
+VERSION := $(call version_part,MAJOR).$(call version_part,MINOR).$(call version_part,PATCH)
 BUILD ?= build
+# conda's compilers export BUILD as the machine's triplet, such as x86_64-conda-linux-gnu.
+ifeq ($(origin BUILD),environment)
+BUILD := $(or $(filter-out %-conda-linux-gnu $(CONDA_TOOLCHAIN_BUILD),$(BUILD)),build)
+endif
 CXXFLAGS ?= -O3 -g
-# Debian installs its Python packages for its own interpreter, which need not be the first on PATH.
-PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
 MAKEFLAGS += --no-print-directory --no-builtin-rules
 .DEFAULT_GOAL := all
@@ -23,7 +26,7 @@ $(LATER_GOALS): after-deps
 
 else
 
-include config/petsc.mk config/build.mk config/install.mk config/check.mk
+include config/petsc.mk config/build.mk config/install.mk config/check.mk config/conda/targets.mk
 -include $(wildcard */rules.mk src/*/rules.mk)
 
 .PHONY: clean help
@@ -35,7 +38,7 @@ help: ## print this list
 	@sed -n 's/^\([a-z][a-z0-9-]*\):.* ## \(.*\)/\1 \2/p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
 	  while read -r name text; do printf '  %-17s %s\n' "$$name" "$$text"; done
 	@printf '%s\n' 'Settings, as in `make PREFIX=$$HOME/.local install`:' \
-	  '  PETSC_DIR         the PETSc to use, with PETSC_ARCH if it is built in place (default: from pkg-config)' \
+	  '  PETSC_DIR         the PETSc to use, with PETSC_ARCH if it is built in place (default: from conda or pkg-config)' \
 	  '  BUILD             the build folder ($(BUILD))' \
 	  '  CXXFLAGS, LDFLAGS compiler and linker flags ($(CXXFLAGS))' \
 	  '  PREFIX, DESTDIR   where `install` puts things ($(PREFIX)), and a staging folder' \

@@ -3,7 +3,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -32,10 +31,15 @@ def petsc_of_petsc4py() -> list[str]:
     return []
 
 
+def make_variable(name: str) -> str:
+    command = ["make", "--silent", "--no-print-directory", f"--eval=value: ; @echo '$({name})'", "value"]
+    return subprocess.check_output(command, cwd=ROOT, text=True).strip()
+
+
 class BuildWithMake(build_py):
     def run(self) -> None:
         super().run()
-        build = os.environ.get("BUILD") or "build"
+        build = make_variable("BUILD")
         subprocess.run(["make", f"-j{min(8, len(os.sched_getaffinity(0)))}", f"BUILD={build}",
                         f"PYTHON={sys.executable}", *petsc_of_petsc4py(), "python-module"], cwd=ROOT, check=True)
         shutil.copytree(ROOT / build / "python/petscmomentum", Path(self.build_lib) / "petscmomentum",
@@ -47,6 +51,5 @@ class BinaryDistribution(Distribution):
         return True
 
 
-setup(version=re.findall(r"(?m)^VERSION := (\S+)", (ROOT / "makefile").read_text())[0],
-      cmdclass={"build_py": BuildWithMake}, distclass=BinaryDistribution,
+setup(version=make_variable("VERSION"), cmdclass={"build_py": BuildWithMake}, distclass=BinaryDistribution,
       options={"build": {"build_base": "build/setuptools"}})

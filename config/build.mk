@@ -4,7 +4,10 @@ SONAME := libpetscmomentum.so.$(firstword $(subst ., ,$(VERSION)))
 LIBRARY_FILE := libpetscmomentum.so.$(VERSION)
 
 LANGUAGE = -std=c++17 -DOMPI_SKIP_MPICXX -DMPICH_SKIP_MPICXX -Wall -Wextra -fopenmp-simd -Iinclude -Isrc $(PETSC_INCLUDES)
-COMPILE = $(PETSC_CXX) $(LANGUAGE) $(WERROR) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CXXFLAGS)
+# conda's CPPFLAGS define _FORTIFY_SOURCE, which warns without optimisation.
+UNOPTIMISED := -O0 -U_FORTIFY_SOURCE
+COMPILE = $(PETSC_CXX) $(LANGUAGE) $(WERROR) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) \
+  $(patsubst -O0,$(UNOPTIMISED),$(CXXFLAGS))
 LINK = $(PETSC_CXX) $(LDFLAGS)
 LINK_LIBRARY = -L$(BUILD)/lib -Wl,-rpath,$(abspath $(BUILD)/lib) -lpetscmomentum
 objects = $(patsubst %.cpp,$(BUILD)/obj/%.o,$(wildcard $(addsuffix /*.cpp,$(1))))
@@ -27,7 +30,7 @@ SETTINGS := $(PETSC_VARIABLES) $(PETSC_CXX) $(CPPFLAGS) $(CXXFLAGS) $(LDFLAGS)
 $(CONFIGURATION): FORCE
 	@$(require_petsc)mkdir -p $(@D)
 	@now=$$(echo '$(subst ',,$(SETTINGS))'; cksum <$(PETSC_VARIABLES)); \
-	  [ "$$now" = "$$(cat $@ 2>/dev/null)" ] || echo "$$now" >$@
+	  [ "$$now" = "$$(cat $@ 2>/dev/null)" ] || { $(note_untested_petsc); echo "$$now" >$@; }
 
 $(BUILD)/obj/%.o: %.cpp $(CONFIGURATION)
 	@mkdir -p $(@D)
@@ -61,7 +64,7 @@ $(BUILD)/examples/%: $$(call objects,examples/$$* examples/common) | $(LIBRARY)
 	@$(LINK) $^ -o $@ $(LINK_LIBRARY) $(PETSC_LIBS) $(PETSC_EXTERNAL_LIBS)
 
 # Tests take longer to compile than to run, so they are not optimised.
-TEST_FLAGS := -O0 -g1 -Itests
+TEST_FLAGS := $(UNOPTIMISED) -g1 -Itests
 PRECOMPILED := $(BUILD)/obj/precompiled.hpp
 $(PRECOMPILED).gch: $(CONFIGURATION)
 	@$(call precompile,gtest/gtest.h petsc/private/snesimpl.h random,$(TEST_FLAGS))
@@ -82,7 +85,7 @@ $(BUILD)/tests/%: $$(call objects,tests/$$* tests/support) $(BUILD)/obj/core.a |
 
 # PETSc's tutorials as they ship: snes/ex5 is src/snes/tutorials/ex5.c.
 $(BUILD)/tutorials/%: $(CONFIGURATION) $$(wildcard $(PETSC_TUTORIALS)/$$(*D)/tutorials/$$(*F).c)
-	@$(if $(filter %.c,$^),,$(error This PETSc has no tutorial $*; `make deps` installs Debian's tutorials))mkdir -p $(@D)
+	@$(if $(filter %.c,$^),,$(error This PETSc has no tutorial $*. Debian's has them after `make deps`; conda's has none))mkdir -p $(@D)
 	@$(PETSC_CC) -O2 -w $(PETSC_INCLUDES) $(filter %.c,$^) -o $@ $(PETSC_LIBS)
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,6 +1,6 @@
 # Tests and linters.
-.PHONY: test test-programs test-builds test-debug test-complex test-int64 test-sanitizers test-versions lint \
-  lint-format lint-tidy lint-python
+.PHONY: test test-fenicsx test-programs test-builds test-debug test-complex test-int64 test-sanitizers test-versions \
+  lint lint-format lint-tidy lint-python
 
 # Use every core, unless the caller chose a number of jobs.
 ALL_CORES = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
@@ -10,6 +10,12 @@ test-programs: all examples suites
 test: ## build and run the tests
 	@$(MAKE) $(ALL_CORES) test-programs
 	@$(PYTEST) $(TESTS)
+
+# Without dolfinx pytest would skip them all and succeed.
+test-fenicsx: ## run only the FEniCSx tests
+	@$(PYTHON) -c 'import importlib.util as u, sys; u.find_spec("dolfinx") or sys.exit(sys.executable + " has no dolfinx")'
+	@$(MAKE) $(ALL_CORES) all
+	@$(PYTEST) tests/test_fenicsx.py $(TESTS)
 
 # Left out on the other builds: the tools and the manual, which do not vary with the build, and the runs of PETSc's
 # larger tutorials, which take minutes. `make test PETSC_DIR=...` runs everything. Loading varies only with the version.

@@ -7,6 +7,7 @@
 #include <petscmomentum/lagqn.h>
 #include <petscmomentum/nesterov.h>
 #include <petscmomentum/uzawa.h>
+#include <petscmomentum/version.h>
 
 /* Registers every type with PETSc. Call it after PetscInitialize(); further calls do nothing. */
 PETSCMOMENTUM_EXTERN PetscErrorCode PetscMomentumInitializePackage(void);

@@ -6,10 +6,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parent.parent
-BUILD_NAME = os.environ.get("BUILD", "build")
-BUILD = ROOT / BUILD_NAME
-LIBRARY = BUILD / "lib/libpetscmomentum.so"
 
 # Open MPI: shared memory only, as root or not, on more ranks than cores.
 MPI_ENVIRONMENT = {
@@ -38,17 +37,31 @@ for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL"):
 
 
 @functools.lru_cache(maxsize=None)
-def built(target):
-    """The path of a make target below the build folder, such as examples/stokes or tutorials/snes/ex5."""
-    subprocess.run(["make", "-s", f"BUILD={BUILD_NAME}", f"{BUILD_NAME}/{target}"], cwd=ROOT, check=True)
-    return BUILD / target
-
-
-@functools.lru_cache(maxsize=None)
 def make_variable(name):
     """The value of one of the makefile's variables, such as PETSC_CC."""
     command = ["make", "-s", f"--eval=value: ; @echo '$({name})'", "value"]
     return subprocess.check_output(command, cwd=ROOT, text=True).strip()
+
+
+BUILD_NAME = make_variable("BUILD")
+BUILD = ROOT / BUILD_NAME
+LIBRARY = BUILD / "lib/libpetscmomentum.so"
+
+
+def tutorials():
+    """The folder of PETSc's tutorials. Skips the test without one, as under conda."""
+    if not make_variable("PETSC_TUTORIALS"):
+        pytest.skip("this PETSc has no tutorials")
+    return Path(make_variable("PETSC_TUTORIALS"))
+
+
+@functools.lru_cache(maxsize=None)
+def built(target):
+    """The path of a make target below the build folder, such as examples/stokes or tutorials/snes/ex5."""
+    if target.startswith("tutorials/"):
+        tutorials()
+    subprocess.run(["make", "-s", f"BUILD={BUILD_NAME}", f"{BUILD_NAME}/{target}"], cwd=ROOT, check=True)
+    return BUILD / target
 
 
 def run(command, ranks=1, cwd=None, env=None, timeout=240):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pytest
 
-from harness import BUILD_NAME, ROOT, built, run
+from harness import BUILD_NAME, ROOT, built, run, tutorials
 from petsc_build import petsc_has
 
 sys.path[:0] = [str(ROOT), str(ROOT / "src/compare")]
@@ -198,6 +198,7 @@ def make(*arguments):
 
 
 def test_make_benchmark(tmp_path):
+    tutorials()
     done = make("benchmark", f"ARGS=--suite ardm-pc --case ex18/ilu --size base --repeat 1 --output {tmp_path}")
     assert done.returncode == 0, done.stdout
     saved = json.loads((tmp_path / "results.json").read_text())

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import BUILD_NAME, LIBRARY, ROOT, built, make_variable, run
+from harness import BUILD_NAME, LIBRARY, ROOT, built, make_variable, run, tutorials
 
 APPLICATIONS = ROOT / "tests/applications"
 TYPES = ["ardm", "nesterov", "lagqn"]
@@ -130,12 +130,23 @@ def test_header_is_c(prefix, tmp_path):
     assert "type: ardm" in view and "0.125" in view
 
 
+def test_version_macros(from_tarball, tmp_path):
+    major, minor, patch = map(int, make_variable("VERSION").split("."))
+    cases = {(major, minor, patch): 1, (major, minor - 1, patch + 1): 1, (major, minor, patch + 1): 0,
+             (major, minor + 1, 0): 0, (major + 1, 0, 0): 0}
+    (tmp_path / "check.c").write_text("#include <petscmomentum.h>\n" + "".join(
+        f"#if PETSCMOMENTUM_VERSION_GE{release} != {holds}\n#error\n#endif\n" for release, holds in cases.items()))
+    compile_c(tmp_path / "check.c", tmp_path / "check.i", ["-E", *plugin_flags(from_tarball)])
+    assert succeed(["pkg-config", "--modversion", "petscmomentum"],
+                   env=pkg_config_environment(from_tarball)).strip() == make_variable("VERSION")
+
+
 def test_fortran_tutorial(prefix, tmp_path):
     compiler = make_variable("PETSC_FC")
     if not compiler:
         pytest.skip("this PETSc has no Fortran interface")
-    tutorials = Path(make_variable("PETSC_TUTORIALS")) / "snes/tutorials"
-    succeed([*compiler.split(), "-w", "-ffree-line-length-none", f"-I{tutorials}", tutorials / "ex5f90.F90",
+    sources = tutorials() / "snes/tutorials"
+    succeed([*compiler.split(), "-w", "-ffree-line-length-none", f"-I{sources}", sources / "ex5f90.F90",
              "-o", "app", "-Wl,--as-needed", *plugin_flags(prefix)], cwd=tmp_path)
     for name in TYPES:
         output = succeed([tmp_path / "app", "-snes_type", name, "-snes_converged_reason", "-snes_view"], 2)
@@ -191,6 +202,18 @@ def test_import_refuses_another_petsc_and_leaves_it_usable(from_tarball, started
         "from petsc4py import PETSc\nPETSc.SNES().create().setType('qn')")
     output = succeed([sys.executable, "-c", script], cwd=tmp_path)
     assert re.fullmatch(r".* was built for PETSc 3\.99 (.*), but petsc4py uses PETSc 3\.\d+ \1\. .*\n", output)
+
+
+@needs_petsc4py
+def test_import_knows_a_development_petsc_without_a_number_in_its_name(from_tarball, tmp_path):
+    source = tmp_path / "unnamed.c"
+    source.write_text('#include <string.h>\n'
+                      'int PetscGetVersion(char *text) { strcpy(text, "Development GIT revision: none"); return 0; }')
+    unnamed = compile_c(source, tmp_path / "unnamed.so", ["-shared", "-fPIC", "-Wl,--no-as-needed", *petsc_flags()])
+    script = ("import ctypes, sys, petscmomentum as m; "
+              "print(m._loader.describe_running(ctypes.CDLL(sys.argv[1])) == m._loader.describe_build(m._build))")
+    assert succeed([sys.executable, "-c", script, unnamed],
+                   env={"PYTHONPATH": str(module_folder(from_tarball).parent)}) == "True\n"
 
 
 def test_users_own_library_loads_beside_a_preloaded_plugin(plain, tmp_path):
@@ -251,8 +274,8 @@ def test_other_version_is_refused(plain, tmp_path):
 def test_other_build_is_refused(pattern, running, tmp_path):
     others = [path for path in glob.glob(f"/usr/lib/petscdir/{pattern}")
               if not os.path.samefile(path, make_variable("PETSC_ROOT"))]
-    if not others:
-        pytest.skip(f"needs Debian's PETSc with {running} beside another")
+    if not others or not os.path.realpath(make_variable("PETSC_ROOT")).startswith("/usr/lib/petscdir"):
+        pytest.skip(f"needs Debian's PETSc with {running} beside another of Debian's")
     flags = succeed(["pkg-config", "--cflags", "--libs", f"{others[0]}/lib/pkgconfig/petsc.pc"]).split()
     app = compile_c(APPLICATIONS / "initialize_twice.c", tmp_path / "app", flags)
     assert_refused(run([app, "-dll_append", LIBRARY, *EVERY_TYPE], 0), running)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness import LIBRARY, built, make_variable, run, run_tutorial
+from harness import LIBRARY, built, make_variable, run, run_tutorial, tutorials
 from tutorial_cases import CASES, PRINTING, UNTUNED, Case, Refused
 
 
@@ -103,6 +103,7 @@ def test_printed_results_are_newtons(case, tmp_path):
 def test_few_cases_are_skipped(stock_outcome):
     if "PETSC_SCALAR = complex" in petsc_settings():
         pytest.skip("many tutorials need real scalars")
+    tutorials()
     solved = []
     for case in CASES:
         with contextlib.suppress(pytest.skip.Exception):

@@ -17,7 +17,7 @@ $(MODULE)/%.so: | $(BUILD)/lib/%.so
 
 # What the module compares with petsc4py's PETSc before it loads the library.
 PETSC_FACTS := VERSION_MAJOR|VERSION_MINOR|USE_COMPLEX|USE_64BIT_INDICES|USE_REAL_[A-Z0-9_]+
-$(MODULE)/build.txt: $(CONFIGURATION) makefile
+$(MODULE)/build.txt: $(CONFIGURATION) include/petscmomentum/version.h
 	@mkdir -p $(@D)
 	@echo 'VERSION $(VERSION)' >$@
 	@$(PETSC_CC) $(PETSC_INCLUDES) -include petscconf.h -include petscversion.h -E -dM -x c /dev/null | \

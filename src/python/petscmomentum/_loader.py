@@ -3,7 +3,6 @@ from __future__ import annotations
 
 import ctypes
 import os
-import re
 import sys
 from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
@@ -34,17 +33,17 @@ def describe_build(build: Mapping[str, str]) -> str:
 
 
 def describe_running(petsc: ctypes.CDLL) -> str:
-    """By calls that work before PETSc has started, and whose arguments are the same in every build."""
+    """By calls that work before PETSc has started. The version's text has no number in some development builds."""
     def bits(type_name: bytes) -> int:
         data_type, found, size = ctypes.c_int(), ctypes.c_int(), ctypes.c_size_t()
         petsc.PetscDataTypeFromString(type_name, ctypes.byref(data_type), ctypes.byref(found))
         petsc.PetscDataTypeGetSize(data_type, ctypes.byref(size))
         return 8 * size.value
 
-    text = ctypes.create_string_buffer(256)
-    petsc.PetscGetVersion(text, ctypes.c_size_t(len(text)))
-    version = re.findall(r"\d+\.\d+", text.value.decode()) or ["of an unknown version"]
-    return describe(version[0], bits(b"real"), bits(b"scalar") != bits(b"real"), bits(b"int"))
+    index = ctypes.c_int64 if bits(b"int") == 64 else ctypes.c_int32
+    major, minor = index(), index()
+    petsc.PetscGetVersionNumber(ctypes.byref(major), ctypes.byref(minor), None, None)
+    return describe(f"{major.value}.{minor.value}", bits(b"real"), bits(b"scalar") != bits(b"real"), bits(b"int"))
 
 
 def open_petsc4py() -> ctypes.CDLL:
