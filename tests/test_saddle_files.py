@@ -13,6 +13,8 @@ numpy = pytest.importorskip("numpy")
 files = pytest.importorskip("scipy.io")
 sparse = pytest.importorskip("scipy.sparse").csc_matrix
 needs_matio = pytest.mark.skipif(not make_variable("MATIO"), reason="needs matio")
+needs_matlab_73 = pytest.mark.skipif(not petsc_has("HAVE_HDF5") or petsc_has("USE_COMPLEX"),
+                                     reason="needs a real PETSc with HDF5")
 INDEX_BYTES = 8 if petsc_has("USE_64BIT_INDICES") else 4
 SCALAR = ">c16" if petsc_has("USE_COMPLEX") else ">f8"
 
@@ -47,6 +49,7 @@ def assert_solves(folder, contents, expected, options="", ranks=0):
     result = launch(folder, contents, f"{options} -ksp_view_solution binary:x", ranks)
     assert result.returncode == 0, result.stdout
     assert numpy.fromfile(folder / "x", SCALAR, offset=2 * INDEX_BYTES) == pytest.approx(expected, abs=1e-6)
+    return result.stdout
 
 
 def as_on_windows(text):
@@ -75,6 +78,17 @@ def test_matrix_market(tmp_path, symmetry, dense, change, ranks):
 
 def test_matrix_market_without_a_right_hand_side(tmp_path):
     assert_solves(tmp_path, {"system": market(sparse(system()[0]))}, numpy.ones(11))
+
+
+@pytest.mark.parametrize("ending, last, warnings",
+                         [("1.25", 1.25, 1), ("1.25e-1\n", 0.125, 0), ("1.25 % end", 1.25, 0)])
+def test_a_file_that_may_be_cut_in_its_last_number_is_read_with_a_warning(tmp_path, ending, last, warnings):
+    matrix, rhs = system()
+    rhs[-1] = last
+    text = "%%MatrixMarket matrix array real general\n11 1\n" + "".join(f"{value}\n" for value in rhs[:-1]) + ending
+    output = assert_solves(tmp_path, {"system": market(sparse(matrix)), "cut.mtx": text.encode()},
+                           numpy.linalg.solve(matrix, rhs), "-rhs cut.mtx", 2 * warnings)
+    assert output.count("Warning") == output.count("cut.mtx has no final newline") == warnings
 
 
 def test_repeated_entries_add_up(tmp_path):
@@ -123,6 +137,31 @@ def test_matlab_73_has_a_row_or_a_column(tmp_path, shape):
     assert_solves(tmp_path, {"system": market(sparse(matrix))}, numpy.linalg.solve(matrix, rhs), "-rhs rhs", 2)
 
 
+def matlab_73(place="", compression=None, **changes):
+    """The system, in a struct if `place` names one. A number for an array announces that length and stores nothing."""
+    matrix, rhs = system()
+    matrix, data = sparse(matrix), io.BytesIO()
+    parts = {"A/data": matrix.data, "A/ir": matrix.indices.astype("u8"), "A/jc": matrix.indptr.astype("u8"),
+             "b": rhs[None, :]}
+    with pytest.importorskip("h5py").File(data, "w", userblock_size=512) as file:
+        for name, value in parts.items():
+            value = changes.get(name.removeprefix("A/"), lambda same: same)(value)
+            contents = {"shape": (value,), "dtype": "u8"} if isinstance(value, int) else {"data": value}
+            file.create_dataset(f"{place}/{name}", compression=compression, **contents)
+        file[f"{place}/A"].attrs["MATLAB_sparse"] = numpy.uint64(changes.get("rows", 11))
+    return data.getvalue()
+
+
+@needs_matlab_73
+@pytest.mark.parametrize("compression, as_rhs, ranks", [("gzip", numpy.array, 2), (None, numpy.ravel, 0)])
+def test_matlab_73_struct(tmp_path, compression, as_rhs, ranks):
+    assert_solves(tmp_path, {"system": matlab_73("Problem", compression, b=as_rhs)}, numpy.linalg.solve(*system()),
+                  "-matrix_name Problem.A -rhs_name Problem.b", ranks)
+    name = "Problem.K" if ranks else "Problem"
+    assert "Problem is a struct; add a dot and one of its fields: A, b" in launch(
+        tmp_path, {}, f"-matrix_name {name}").stdout
+
+
 def assert_refused(folder, content, cause, ranks=0):
     result = launch(folder, {"system": content}, ranks=ranks)
     assert result.returncode > 0 and "stopped after" not in result.stdout
@@ -168,3 +207,16 @@ def with_word(data, offset, value):
 def test_bad_matlab(tmp_path, damage, cause):
     matrix, rhs = system()
     assert_refused(tmp_path, damage(sparse(matrix), rhs), cause)
+
+
+@needs_matlab_73
+@pytest.mark.parametrize("changes, cause", [
+    ({"rows": 10**8, "jc": lambda _: 10**8 + 1, "compression": "gzip"}, "A announces 100000001 entries"),
+    ({"data": lambda _: 10**9}, "A announces 1000000000 entries"),
+    ({"b": lambda _: 10**9}, "b announces 1000000000 entries"),
+    ({"rows": 2**32 + 11}, "4294967307 x 11, not square"),
+    ({"jc": lambda starts: starts * 10**7}, "indices do not fit"),
+    ({"ir": lambda rows: rows + 1}, "indices do not fit"),
+], ids=["columns", "values", "vector", "rows", "starts", "index"])
+def test_bad_matlab_73(tmp_path, changes, cause):
+    assert_refused(tmp_path, matlab_73(**changes), cause, 2 * ("rows" in changes))

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cstdio>
 #include <filesystem>
 #include <fstream>
 
@@ -68,6 +69,7 @@ public:
   }
 
   std::vector<std::string> words;
+  bool endsInWord = false; // the file does, on this line
 
 private:
   int Peek()
@@ -93,6 +95,7 @@ private:
       }
       inWord = !blank;
     }
+    endsInWord = inWord;
   }
 
   std::filebuf file_;
@@ -178,6 +181,9 @@ Entries ReadMatrixMarket(const std::string &path)
     if (!lines.NextData())
       throw Fault("it is truncated after " + std::to_string(done) + " of " + std::to_string(header.count) + " entries");
     lines.ExpectWords(words, content);
+    if (lines.endsInWord && lines.words.size() == words && done + 1 == header.count)
+      std::fprintf(stderr, "Warning: %s has no final newline, so it may have been cut inside its last number, %.40s\n",
+                   path.c_str(), lines.words.back().c_str());
     if (header.sparse) {
       row = lines.Integer(0) - 1;
       column = lines.Integer(1) - 1;

@@ -37,9 +37,10 @@ private:
   }
 };
 
-// Runs a check on rank 0, and raises what it finds on every rank.
+// Runs a check on rank 0, and raises what it finds on every rank. The viewer is closed first: that is collective, and
+// after an error the other ranks sleep for ten seconds.
 template <class Check>
-PetscErrorCode CheckOnFirstRank(MPI_Comm comm, PetscInt *result, Check check)
+PetscErrorCode CheckOnFirstRank(MPI_Comm comm, OwnedViewer *viewer, PetscInt *result, Check check)
 {
   char fault[512] = "";
   int rank;
@@ -52,6 +53,7 @@ PetscErrorCode CheckOnFirstRank(MPI_Comm comm, PetscInt *result, Check check)
     PetscCall(PetscStrncpy(fault, error.what(), sizeof fault));
   }
   PetscCallMPI(MPI_Bcast(fault, sizeof fault, MPI_CHAR, 0, comm));
+  if (fault[0]) PetscCall(viewer->Reset());
   PetscCheck(!fault[0], comm, PETSC_ERR_FILE_UNEXPECTED, "%s", fault);
   PetscCallMPI(MPI_Bcast(result, 1, MPIU_INT, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -98,7 +100,7 @@ PetscErrorCode SystemFile::Open(MPI_Comm comm, const char *path)
   path_ = path;
   offset_ = 0;
   PetscCall(viewer_.Reset());
-  PetscCall(CheckOnFirstRank(comm, &format, [&] {
+  PetscCall(CheckOnFirstRank(comm, &viewer_, &format, [&] {
     format = static_cast<PetscInt>(Sniff(path_));
     return std::string();
   }));
@@ -117,30 +119,19 @@ PetscErrorCode SystemFile::CheckVariable([[maybe_unused]] Object object, [[maybe
 {
   PetscFunctionBeginUser;
 #if PetscDefined(HAVE_HDF5)
-  PetscBool found;
-  if (object == Object::Vector) {
-    PetscCall(PetscViewerHDF5HasDataset(viewer_, name, &found));
-    PetscCheck(found, comm_, PETSC_ERR_FILE_UNEXPECTED, "it has no dense vector %s; see -rhs_name", name);
-    hid_t file;
-    PetscCall(PetscViewerHDF5GetFileId(viewer_, &file));
-    PetscCall(CheckOnFirstRank(comm_, rows, [&] {
-      entries_ = ReadRowOrColumn(file, name);
-      *rows = entries_.LengthOfVector();
-      return std::string();
-    }));
-    inEntries_ = *rows > 0;
-    if (!inEntries_) PetscCall(PetscViewerHDF5ReadSizes(viewer_, name, nullptr, rows));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscInt starts;
-  PetscCall(PetscViewerHDF5HasAttribute(viewer_, name, "MATLAB_sparse", &found));
-  PetscCheck(found, comm_, PETSC_ERR_FILE_UNEXPECTED, "it has no sparse matrix %s; see -matrix_name", name);
-  PetscCall(PetscViewerHDF5ReadAttribute(viewer_, name, "MATLAB_sparse", PETSC_INT, nullptr, rows));
-  PetscCall(PetscViewerHDF5PushGroup(viewer_, name));
-  PetscCall(PetscViewerHDF5ReadSizes(viewer_, "jc", nullptr, &starts));
-  PetscCall(PetscViewerHDF5PopGroup(viewer_));
-  PetscCheck(*rows == starts - 1, comm_, PETSC_ERR_FILE_UNEXPECTED,
-             "its matrix is %" PetscInt_FMT " x %" PetscInt_FMT ", not square", *rows, starts - 1);
+  hid_t file;
+  char variable[PETSC_MAX_PATH_LEN] = "";
+  PetscCall(PetscViewerHDF5GetFileId(viewer_, &file));
+  PetscCall(CheckOnFirstRank(comm_, &viewer_, rows, [&] {
+    FindVariable(file, name).copy(variable, sizeof variable - 1);
+    if (object == Object::Vector) entries_ = ReadRowOrColumn(file, name);
+    *rows = object == Object::Matrix ? CheckSparseMatrix(file, name) : entries_.LengthOfVector();
+    return std::string();
+  }));
+  PetscCallMPI(MPI_Bcast(variable, sizeof variable, MPI_CHAR, 0, comm_));
+  variable_ = variable;
+  inEntries_ = object == Object::Vector && *rows > 0;
+  if (object == Object::Vector && !inEntries_) PetscCall(PetscViewerHDF5ReadSizes(viewer_, variable, nullptr, rows));
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,8 +139,9 @@ PetscErrorCode SystemFile::CheckVariable([[maybe_unused]] Object object, [[maybe
 PetscErrorCode SystemFile::CheckNext(Object object, const char *name, PetscInt *rows)
 {
   inEntries_ = !viewer_;
+  variable_ = name;
   if (format_ == Format::HDF5) return CheckVariable(object, name, rows);
-  return CheckOnFirstRank(comm_, rows, [&] {
+  return CheckOnFirstRank(comm_, &viewer_, rows, [&] {
     if (format_ == Format::Binary)
       return (object == Object::Matrix ? CheckBinaryMatrix : CheckBinaryVector)(path_, &offset_, rows);
     entries_ = format_ == Format::Matlab ? ReadMatlab(path_, name) : ReadMatrixMarket(path_);
@@ -171,7 +163,7 @@ PetscErrorCode SystemFile::ReadMatrix(const char *name, Mat model, OwnedMat *mat
   PetscCall(MatCreate(comm_, matrix->Out()));
   if (inEntries_) PetscCall(MatSetSizes(*matrix, PETSC_DECIDE, PETSC_DECIDE, rows, rows));
   PetscCall(MatSetType(*matrix, MATAIJ));
-  PetscCall(PetscObjectSetName(matrix->Object(), name));
+  PetscCall(PetscObjectSetName(matrix->Object(), variable_.c_str()));
   PetscCall(inEntries_ ? entries_.MoveInto(*matrix) : MatLoad(*matrix, viewer_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -187,7 +179,7 @@ PetscErrorCode SystemFile::ReadVector(const char *name, Mat matrix, OwnedVec *ve
   PetscCheck(rows == expected, comm_, PETSC_ERR_FILE_UNEXPECTED,
              "its vector has %" PetscInt_FMT " entries, but the matrix has %" PetscInt_FMT " rows", rows, expected);
   PetscCall(MatCreateVecs(matrix, nullptr, vector->Out()));
-  PetscCall(PetscObjectSetName(vector->Object(), name));
+  PetscCall(PetscObjectSetName(vector->Object(), variable_.c_str()));
   PetscCall(inEntries_ ? entries_.MoveInto(*vector) : VecLoad(*vector, viewer_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -36,6 +36,7 @@ private:
   // The next object, on rank 0, unless PETSc loads it through the viewer.
   Entries entries_;
   bool inEntries_ = false;
+  std::string variable_; // the name by which the viewer finds it
 };
 
 } // namespace saddle
