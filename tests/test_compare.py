@@ -54,14 +54,15 @@ def processes_with(argument):
 
 
 def test_table_is_sorted_by_time_and_its_options_work_when_pasted():
-    command = [built("tutorials/snes/ex5"), "-da_refine", "2", "-par", "6"]
+    command = [built("examples/bratu"), "-n", "6"]
     done = compare([], command)
     rows = [line.split() for line in done.stdout.splitlines() if " converged " in line]
     assert done.returncode == 0
-    assert {row[0] for row in rows} == {"newtonls", "lagqn", "ardm", "nesterov", "qn", "ngmres", "anderson"}
+    types = {"newtonls", "lagqn", "ardm", "nesterov", "qn", "ngmres", "anderson"}
+    assert {row[0] for row in rows} == types | {"eisenstat-walker", "old-pc"}
     assert [float(row[7]) for row in rows] == sorted(float(row[7]) for row in rows)
-    assert all(row[8:] == ["-snes_type", row[0]] for row in rows)
-    assert f"Fastest: {rows[0][0]}." in done.stdout and "[7/7]" in done.stderr
+    assert all(row[8:] == ["-snes_type", row[0]] for row in rows if row[0] in types)
+    assert rows[0][0] in done.stdout.partition("Fastest: ")[2].splitlines()[0] and "[9/9]" in done.stderr
 
     pasted = compare(["--only", "lagqn"], command).stdout.splitlines()[-1].split()
     assert pasted == ["-dll_append", str(LIBRARY.parent.resolve() / LIBRARY.name), "-snes_type", "lagqn"]
@@ -165,7 +166,7 @@ def test_a_candidate_wins_over_the_command_line_and_the_users_environment_stays(
 
 def test_an_application_that_solves_nothing_is_run_once():
     done = compare([], application("-idle"))
-    assert done.returncode == 1 and "solves nothing" in done.stdout and "[2/7]" not in done.stderr
+    assert done.returncode == 1 and "solves nothing" in done.stdout and "[2/" not in done.stderr
     assert "must call PetscInitialize" in compare([], ["true"]).stdout
 
 
@@ -232,6 +233,78 @@ def test_on_several_ranks_another_numbering_is_no_other_solution():
     report = json.loads(compare(["--json", *candidates], command).stdout)
     distances = {row["name"]: row["distance_from_newton"] for row in report["candidates"]}
     assert distances["extra-1"] < 1e-6 and distances["extra-2"] > 0.1
+
+
+def test_on_several_ranks_solutions_with_the_same_norms_are_told_apart():
+    command = ["mpiexec", "-n", "2", *script("-odd_entry", "0")]
+    rows = results([*NEWTON, "--candidate", "-odd_entry 5", "--candidate", "-snes_type lagqn"], command)
+    assert rows["extra-1"]["sorted_sketch"] == pytest.approx(rows["newtonls"]["sorted_sketch"], rel=1e-6)
+    assert rows["extra-1"]["distance_from_newton"] > 0.01 and rows["extra-2"]["distance_from_newton"] < 1e-6
+
+
+def test_the_sorted_sketch_is_the_projection_of_the_sorted_solution():
+    # The 8 roots of x^3 + x = 1, ..., 8 fill two steps each, of half an entry.
+    sketch = results(NEWTON, ["mpiexec", "-n", "3", *application()])["newtonls"]["sorted_sketch"]
+    roots = [part * 2 ** 0.5 for part in sketch]
+    assert [x ** 3 + x for x in roots] == pytest.approx([1 + step // 2 for step in range(16)], rel=1e-5)
+
+
+def test_a_direct_solver_brings_an_old_factorisation_under_gmres():
+    rows = results([], [built("examples/bratu"), "-n", "6", "-ksp_type", "preonly", "-pc_type", "lu"])
+    old = rows["old-pc"]
+    assert "eisenstat-walker" not in rows and "-ksp_type gmres" in old["options"] and not old["unused_options"]
+    assert old["pc_applications"] > old["iterations"] == old["jacobians"] and old["distance_from_newton"] < 1e-6
+
+
+@pytest.mark.parametrize("times, verdict", [
+    ({"lagqn": 1.23, "newtonls": 1.24, "qn": 2}, "Fastest: newtonls. A tie with lagqn:"),
+    ({"lagqn": 1.23, "newtonls": 2, "qn": 1.24}, "Fastest: lagqn. A tie with qn:"),
+    ({"lagqn": 1.1, "newtonls": 1.24}, "Fastest: lagqn.\n"),
+])
+def test_close_times_are_a_tie(monkeypatch, times, verdict):
+    monkeypatch.syspath_prepend(ROOT / "src/compare")
+    from petscmomentum_compare import measure, report
+    runs = {name: measure.Measurement(measure.CONVERGED, residual=0, time=time) for name, time in times.items()}
+    candidates = {name: f"-snes_type {name}" for name in runs}
+    assert verdict in report.text(measure.Application(["app"], BUILD), candidates, runs)
+
+
+def pasted_lines(output):
+    return [line[2:] for line in output.partition("Fastest: ")[2].splitlines() if line.startswith("  ")]
+
+
+def test_a_shell_gives_back_the_pasted_options():
+    values = ["run$1.txt", "a b", "it's", "*", os.fsdecode(b"caf\xe9")]
+    candidate = " ".join(f'-word{number} "{value}"' for number, value in enumerate(values))
+    done = subprocess.run([tool(), *only(candidate), "--", *application()], capture_output=True,
+                          env={**ENVIRONMENT, "PYTHONIOENCODING": "utf-8:strict"})
+    words = subprocess.check_output(["sh", "-c", b"printf '%s\\n' " + done.stdout.splitlines()[-1]])
+    assert os.fsdecode(words).splitlines()[1::2] == values
+
+
+def test_output_that_is_not_utf8():
+    done = compare(NEWTON, application("-latin1"), env={"PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 1 and "Too hot: 90 " in done.stdout and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("naming", ["fixed", "id"])
+def test_a_script_with_options_of_its_own_gets_python_that_works(naming):
+    command = script("-naming", naming)
+    pasted = pasted_lines(compare(["--only", "lagqn"], command).stdout)
+    assert pasted == ["import petscmomentum", 'petsc_options.update({"snes_type": "lagqn"})']
+    environment = {**ENVIRONMENT, "PASTED": "\n".join(pasted), "PYTHONPATH": str(BUILD / "python")}
+    assert "solved by lagqn" in subprocess.check_output(command, env=environment, text=True)
+
+
+def test_a_script_without_options_of_its_own_can_stay_as_it_is():
+    export = pasted_lines(compare(["--only", "lagqn"], ["sh", "-c", '"$@"', "-", *script()]).stdout)[-1]
+    output = subprocess.check_output(["sh", "-c", export + '; "$@"', "-", *script()], env=ENVIRONMENT, text=True)
+    assert "solved by lagqn" in output
+
+
+def test_an_option_that_the_application_sets_is_not_advised_for_the_command():
+    output = compare(["--only", "lagqn"], application("-own_option")).stdout
+    assert "sets -snes_type itself" in output and "Add to the command" not in output
 
 
 def test_linear_solvers():

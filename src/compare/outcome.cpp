@@ -2,11 +2,8 @@
 
 #include "petsc/handle.hpp"
 
-#include <petsc/private/hashtable.h>
 #include <petsc/private/snesimpl.h>
 #include <petscdm.h>
-
-#include <cmath>
 
 namespace momentum
 {
@@ -35,6 +32,7 @@ PetscErrorCode GetNonlinearOutcome(SNES snes, Outcome *outcome)
     snes->nfuncs = evaluations;
   }
   *outcome = {snes->reason, SNESConvergedReasons[snes->reason], snes->iter, static_cast<double>(norm), 0};
+  outcome->direct = snes->ksp && HasType(snes->ksp, KSPPREONLY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,32 +65,6 @@ PetscErrorCode GetLinearOutcome(KSP ksp, Outcome *outcome)
 }
 
 } // namespace
-
-PetscErrorCode GetSketch(Vec x, Sketch *sketch)
-{
-  const PetscScalar *entries;
-  PetscInt first, end;
-  PetscMPIInt ranks;
-
-  PetscFunctionBegin;
-  sketch->fill(0);
-  PetscCallMPI(MPI_Comm_size(CommOf(x), &ranks));
-  PetscCall(VecGetOwnershipRange(x, &first, &end));
-  PetscCall(VecGetArrayRead(x, &entries));
-  const auto *parts = reinterpret_cast<const PetscReal *>(entries);
-  constexpr PetscInt64 width = PetscDefined(USE_COMPLEX) ? 2 : 1;
-  for (PetscInt64 i = width * first; i < width * end; ++i) {
-    const PetscHash64_t hash = PetscHash_UInt64_64(static_cast<PetscHash64_t>(i));
-    const auto part = static_cast<double>(parts[i - width * first]);
-    if (ranks == 1) (*sketch)[hash / 2 % sketch->size()] += hash % 2 ? part : -part;
-    else (*sketch)[part < 0 ? 1 : 0] += part * part;
-  }
-  PetscCall(VecRestoreArrayRead(x, &entries));
-  PetscCall(compat::Allreduce(sketch->data(), static_cast<int>(sketch->size()), MPI_DOUBLE, MPI_SUM, CommOf(x)));
-  if (ranks > 1)
-    for (double &sum : *sketch) sum = std::sqrt(sum);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode HasBounds(PetscObject solver, bool *bounded)
 {

@@ -64,7 +64,7 @@ PetscErrorCode EventEnds(PetscLogEvent id, int thread, PetscObject a, PetscObjec
   if (recorder.Suspended()) PetscFunctionReturn(PETSC_SUCCESS);
   if (displaced.end) PetscCall(displaced.end(id, thread, a, b, c, d));
   PetscCall(WithoutExceptions([&] { return Identify(id, &event); }));
-  if (event != Event::Other) PetscCall(WithoutExceptions([&] { return recorder.End(event, a); }));
+  if (event != Event::Other) PetscCall(WithoutExceptions([&] { return recorder.End(event, a, c); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,8 +158,8 @@ PetscErrorCode Start()
   PetscCall(PetscOptionsGetString(nullptr, nullptr, "-petscmomentum_probe_prefix", prefix, sizeof prefix, nullptr));
   PetscCall(selection.Start(linear == PETSC_TRUE, prefix));
   // The further arguments differ between versions.
-  const auto optionChanged = [](const char *name, auto...) {
-    return WithoutExceptions([&] { return selection.OptionChanged(name); });
+  const auto optionChanged = [](const char *name, const char *value, auto...) {
+    return WithoutExceptions([&] { return selection.OptionChanged(name, value); });
   };
   PetscCall(PetscOptionsMonitorSet(optionChanged, nullptr, nullptr));
   PetscCall(recorder.Start(history == PETSC_TRUE));

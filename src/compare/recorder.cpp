@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cstring>
 #include <ctime>
+#include <dlfcn.h>
 #include <fcntl.h>
-#include <numeric>
 #include <sys/resource.h>
 #include <unistd.h>
 #include <utility>
@@ -52,7 +52,7 @@ PetscErrorCode Recorder::Start(bool keepHistory)
   if (startMemory_ == 0) startMemory_ = PeakMemory();
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (rank == 0 && output_ < 0) output_ = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
-  Send(ReportLine("loaded").Close());
+  Send(ReportLine("loaded").Number("in_python", dlsym(RTLD_DEFAULT, "Py_IsInitialized") != nullptr).Close());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,9 +123,11 @@ PetscErrorCode Recorder::Begin(Event event, PetscObject object, PetscObject last
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Recorder::End(Event event, PetscObject object)
+PetscErrorCode Recorder::End(Event event, PetscObject object, PetscObject thirdArgument)
 {
   PetscFunctionBegin;
+  if (event == Event::Residual && object == solver_)
+    PetscCall(solution_.ResidualComputed(reinterpret_cast<Vec>(thirdArgument)));
   if (stack_.empty() && event == Event::TimeStep) {
     inTimeStep_ = false;
     failuresInStep_ = 0;
@@ -194,11 +196,7 @@ PetscErrorCode Recorder::BeginSolve(PetscObject solver)
   unknowns_ = std::max(unknowns_, static_cast<double>(size));
   ranks_ = ranks;
   PetscCall(HasBounds(solver, &bounded_));
-  if (solves_ == 0 && !selection_.Linear()) {
-    Sketch guess;
-    PetscCall(GetSketch(solution, &guess));
-    firstGuessNorm_ = std::sqrt(std::inner_product(guess.begin(), guess.end(), guess.begin(), 0.0));
-  }
+  if (!selection_.Linear()) PetscCall(solution_.SolveBegins(solution));
   PetscCall(PetscObjectGetType(solver, &type));
   if (types_.insert(type).second) SendTotals();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -246,7 +244,7 @@ PetscErrorCode Recorder::EndSolve()
   memoryGrowth_ = memory[1];
 
   PetscCall(GetOutcome(solver_, &outcome));
-  if (!selection_.Linear()) PetscCall(GetSketch(reinterpret_cast<SNES>(solver_)->vec_sol, &solution_));
+  if (!selection_.Linear()) PetscCall(solution_.SolveEnds(reinterpret_cast<SNES>(solver_)->vec_sol));
   // A time stepper may answer a failure by trying the step again.
   if (outcome.reason < 0 && inTimeStep_) failuresInStep_ += 1;
   if (outcome.reason > 0) {
@@ -327,12 +325,13 @@ void Recorder::SendTotals()
   for (const std::string &type : types_) types += (types.empty() ? "" : ",") + type;
   for (const std::string &line : history_) Send(line);
   history_.clear();
-  if (solves_ > 0 && !selection_.Linear())
-    Send(ReportLine("solution").Numbers("sketch", solution_).Number("first_guess_norm", firstGuessNorm_).Close());
+  if (solves_ > 0 && !selection_.Linear()) Send(solution_.Report());
+  for (const std::string &name : selection_.Contested()) Send(ReportLine("contested").Text("option", name).Close());
   Send(ReportLine("totals")
            .Text("solver_type", types)
            .Text("reason", outcome_.reasonName)
            .Number("bounded", bounded_)
+           .Number("direct", outcome_.direct)
            .Number("solves", solves_)
            .Number("failures", failures_)
            .Number("retries", retries_)

@@ -2,6 +2,7 @@
 
 #include "compare/outcome.hpp"
 #include "compare/selection.hpp"
+#include "compare/solution_record.hpp"
 
 #include <cmath>
 #include <set>
@@ -38,7 +39,7 @@ public:
   PetscErrorCode Start(bool keepHistory);
   PetscErrorCode Finish();
   PetscErrorCode Begin(Event event, PetscObject object, PetscObject lastArgument);
-  PetscErrorCode End(Event event, PetscObject object);
+  PetscErrorCode End(Event event, PetscObject object, PetscObject thirdArgument);
   // True during the recorder's own calls to PETSc, which are no part of the application's work.
   bool Suspended() const { return suspended_; }
   bool Busy() const { return !stack_.empty(); }
@@ -99,8 +100,7 @@ private:
   double startMemory_ = 0, memory_ = NAN, memoryGrowth_ = NAN, slowestTime_ = 0, nextReport_ = 0;
   std::set<std::string> types_;
   bool bounded_ = false;
-  double firstGuessNorm_ = 0;
-  Sketch solution_{};
+  SolutionRecord solution_;
   Outcome outcome_;       // of the last solve, or of the last one that failed
   double relative_ = NAN; // its residual over the initial one, or over the right-hand side
 };

@@ -118,10 +118,12 @@ PetscErrorCode Selection::Set(const std::string &name, const std::string &value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Selection::OptionChanged(const char *name)
+PetscErrorCode Selection::OptionChanged(const char *name, const char *value)
 {
   const auto option = inForce_.find(name + (name[0] == '-'));
-  return setting_ || option == inForce_.end() ? PETSC_SUCCESS : Set(option->first, option->second);
+  if (setting_ || option == inForce_.end()) return PETSC_SUCCESS;
+  if (option->second != (value ? value : "")) contested_.insert(option->first);
+  return Set(option->first, option->second);
 }
 
 PetscErrorCode Selection::OptionsRead(PetscObject solver)

@@ -3,6 +3,7 @@
 #include "petsc/compat.hpp"
 
 #include <map>
+#include <set>
 #include <string>
 #include <unordered_set>
 
@@ -25,7 +26,9 @@ public:
   void SolverCreated(PetscObject solver) { solvers_.insert(solver); }
   void SolverDestroyed(PetscObject solver) { solvers_.erase(solver); }
   // Takes back what the application does to one of the candidate's options, as FEniCSx does with its petsc_options.
-  PetscErrorCode OptionChanged(const char *name);
+  PetscErrorCode OptionChanged(const char *name, const char *value);
+  // The options of which that took back another value.
+  const std::set<std::string> &Contested() const { return contested_; }
   // A solver with a new prefix gets the candidate's options under that prefix, and reads its options again.
   PetscErrorCode OptionsRead(PetscObject solver);
 
@@ -36,6 +39,7 @@ private:
   bool linear_ = false, setting_ = false;
   std::string pattern_;
   std::map<std::string, std::string> inForce_, withoutPrefix_; // the candidate's options
+  std::set<std::string> contested_;
   std::unordered_set<PetscObject> solvers_;
 };
 

@@ -47,6 +47,7 @@ static PetscErrorCode Residual(SNES snes, Vec x, Vec f, void *context)
     if (Asked("-segfault")) raise(SIGSEGV);
     if (Asked("-quit")) _exit(0);
     PetscCheck(!Asked("-refuse"), PETSC_COMM_SELF, PETSC_ERR_USER, "The density is negative");
+    PetscCheck(!Asked("-latin1"), PETSC_COMM_SELF, PETSC_ERR_USER, "Too hot: 90 \260C");
     if (Asked("-hang")) {
       signal(SIGTERM, SIG_IGN);
       for (;;) pause();
@@ -103,6 +104,7 @@ static PetscErrorCode Solve(Mat J, Vec x)
   PetscCall(SNESSetFunction(snes, NULL, Residual, NULL));
   PetscCall(SNESSetJacobian(snes, J, J, Jacobian, NULL));
   if (Asked("-bounds")) PetscCall(SNESVISetComputeVariableBounds(snes, Bounds));
+  if (Asked("-own_option")) PetscCall(PetscOptionsSetValue(NULL, "-snes_type", "newtonls"));
   PetscCall(SNESSetFromOptions(snes));
   if (Asked("-insist")) PetscCall(SNESSetType(snes, SNESNEWTONLS));
   if (Asked("-own_log")) PetscCall(PetscLogDefaultBegin());

@@ -17,13 +17,14 @@ options = PETSc.Options()
 load = 0.0
 
 
-def configure(solver, own_options):
+def configure(solver, petsc_options):
+    exec(os.environ.get("PASTED", ""))
     prefix = {"id": f"solve_{id(solver) + os.getpid()}", "letters": "".join(random.sample(ascii_letters, 9)),
               "fixed": "flow_"}.get(options.getString("naming", ""), "")
     if prefix:
         solver.setOptionsPrefix(prefix)
         options.prefixPush(prefix)
-        for name, value in own_options.items():
+        for name, value in petsc_options.items():
             options[name] = value
     solver.setFromOptions()
     if prefix:
@@ -32,6 +33,10 @@ def configure(solver, own_options):
 
 def residual(snes, x, f):
     f.array = x.array_r ** 3 - x.array_r - load
+    if "odd_entry" in options:  # another root for one entry, with the same residual at 2
+        place = options.getInt("odd_entry") - x.owner_range[0]
+        if 0 <= place < x.local_size:
+            f.array[place] += (x.array_r[place] - 2) / 4
 
 
 def jacobian(snes, x, J, P):
@@ -69,6 +74,7 @@ def solve_nonlinear():
         load += 0.01
         PETSc.Log.begin()
         snes.solve(None, x)
+    PETSc.Sys.Print("solved by", snes.getType())
 
 
 def solve_linear():

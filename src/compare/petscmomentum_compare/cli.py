@@ -2,7 +2,9 @@
 from __future__ import annotations
 
 import argparse
+import codecs
 import functools
+import io
 import json
 import math
 import os
@@ -136,7 +138,21 @@ def run_candidate(arguments: argparse.Namespace, application: Application, optio
     return result
 
 
+def print_any_text() -> None:
+    """An argument's bytes come out as they came in, whatever their encoding; what else cannot be shown is escaped."""
+    def substitute(error: UnicodeError) -> tuple[str | bytes, int]:
+        try:
+            return codecs.lookup_error("surrogateescape")(error)
+        except UnicodeError:
+            return codecs.backslashreplace_errors(error)
+
+    codecs.register_error(NAME, substitute)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors=NAME)
+
+
 def main() -> int:
+    print_any_text()
     parser = make_parser()
     arguments, command = parse(parser, sys.argv[1:])
     only, extras = chosen_built_ins(parser, arguments), extra_candidates(parser, arguments)

@@ -12,8 +12,8 @@ from .measure import NO_SOLVE, Application, Measurement, lasting, with_prefix
 OURS = ("lagqn", "ardm", "nesterov")
 UNBOUNDED = ("newtonls", *OURS, "qn", "ngmres", "anderson")
 BOUNDED = ("vinewtonrsls", "vinewtonssls", *OURS)
-LAGGING = "lagging"
-SNES_CANDIDATES = (*UNBOUNDED, *BOUNDED[:2], LAGGING)
+LAGGING, INEXACT, OLD_PC = "lagging", "eisenstat-walker", "old-pc"
+SNES_CANDIDATES = (*UNBOUNDED, *BOUNDED[:2], INEXACT, OLD_PC, LAGGING)
 # uzawa works through a field split, so it must replace the command's preconditioner too.
 KSP_CANDIDATES = {"as-given": "", "uzawa": "-ksp_type uzawa -pc_type fieldsplit"}
 
@@ -21,6 +21,8 @@ MANY_SOLVES = 3
 LAGGINGS = ("-snes_lag_jacobian 1000",  # once per solve
             *(f"-snes_lag_jacobian {lag} -snes_lag_jacobian_persists true" for lag in (3, 10, 30)),
             "-snes_lag_preconditioner 10 -snes_lag_preconditioner_persists true")
+# A fresh Jacobian under the preconditioner of an old one: one for each solve, and one for 30 steps across solves.
+OLD_PCS = ("-snes_lag_preconditioner 1000", "-snes_lag_preconditioner 30 -snes_lag_preconditioner_persists true")
 
 
 @dataclass
@@ -36,6 +38,15 @@ class Comparison:
     bounded: bool = False
     prefix_was_found: bool = False
 
+    @property
+    def many_solves(self) -> bool:
+        return any(run.solves >= MANY_SOLVES for run in self.results.values())
+
+    @property
+    def direct(self) -> bool:
+        """Whether Newton's method ran without a Krylov solver."""
+        return "newtonls" in self.results and self.results["newtonls"].direct
+
     def names(self) -> list[str]:
         if self.only is not None:
             built_in = list(self.only)
@@ -43,9 +54,9 @@ class Comparison:
             built_in = list(KSP_CANDIDATES)
         else:
             built_in = list(BOUNDED if self.bounded else UNBOUNDED)
-            # With bounds the active set changes the Jacobian's size, so PETSc cannot keep it.
-            if not self.bounded and any(run.solves >= MANY_SOLVES for run in self.results.values()):
-                built_in.append(LAGGING)
+            built_in += [INEXACT] * (not self.bounded and not self.direct)
+            # With bounds the active set changes the Jacobian's size, so PETSc cannot keep it or its preconditioner.
+            built_in += [] if self.bounded else [OLD_PC, *[LAGGING] * self.many_solves]
         return [*built_in, *self.extras]
 
     def variants(self, name: str) -> list[str]:
@@ -54,6 +65,12 @@ class Comparison:
             return [with_prefix(prefix if self.prefix_was_found else "", self.extras[name])]
         if name == LAGGING:
             return [with_prefix(prefix, f"-snes_type newtonls {lagging}") for lagging in LAGGINGS]
+        if name == INEXACT:
+            return [with_prefix(prefix, "-snes_type newtonls -snes_ksp_ew")]
+        if name == OLD_PC:
+            newton = "-snes_type newtonls" + " -ksp_type gmres" * (self.direct or "newtonls" not in self.results)
+            return [with_prefix(prefix, f"{newton} {lag}{tolerance}")
+                    for lag in OLD_PCS[:1 + self.many_solves] for tolerance in ("", " -snes_ksp_ew")]
         return [with_prefix(prefix, KSP_CANDIDATES.get(name, f"-snes_type {name}"))]
 
     def run_best_variant(self, name: str) -> None:

@@ -54,6 +54,8 @@ class Measurement:
     solver_type: str = ""
     reason: str = ""
     bounded: bool = False
+    direct: bool = False
+    in_python: bool = False
     solves: int = 0
     failures: int = 0
     retries: int = 0
@@ -73,10 +75,15 @@ class Measurement:
     ranks: int = 0
     runs: int = 1
     unused_options: list[str] = field(default_factory=list)
+    contested_options: list[str] = field(default_factory=list)
     history: list[tuple[float, float, float]] = field(default_factory=list)
     prefixes: list[str] = field(default_factory=list)
     other_solvers: list[tuple[str, str]] = field(default_factory=list)  # family and prefix
     sketch: list[float | None] = field(default_factory=list)
+    sorted_sketch: list[float | None] = field(default_factory=list)
+    first_guess_sketch: list[float | None] = field(default_factory=list)
+    first_residual_sketch: list[float | None] = field(default_factory=list)
+    remeshed: bool = False
     first_guess_norm: float | None = None
 
     @property
@@ -126,11 +133,15 @@ class Listener:
         kind = report.pop("kind")
         if kind == "loaded":
             self.loaded = True
+            self.measurement.in_python = bool(report["in_python"])
+        elif kind == "contested":
+            self.measurement.contested_options = sorted({*self.measurement.contested_options, "-" + report["option"]})
         elif kind == "other":
             self.measurement.other_solvers.append((report["family"], report["prefix"]))
         elif kind == "watched":
             self.measurement.prefixes.append(report["prefix"])
         elif kind == "solution":
+            report["remeshed"] = bool(report["remeshed"])
             self.measurement = dataclasses.replace(self.measurement, **report)
         elif kind == "unused":
             self.unused.add("-" + report["option"].lower())
@@ -138,7 +149,7 @@ class Listener:
             self.measurement.history.append((report["time"], report["work"], report["norm"]))
         elif kind == "totals":
             self.unfinished = bool(report.pop("unfinished"))
-            report["bounded"] = bool(report["bounded"])
+            report.update(bounded=bool(report["bounded"]), direct=bool(report["direct"]))
             self.measurement = dataclasses.replace(self.measurement, **report)
 
     def crash_cause(self, status: int) -> str:

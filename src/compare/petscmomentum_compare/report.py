@@ -3,15 +3,23 @@ from __future__ import annotations
 
 import math
 import shlex
-from typing import Any, Mapping
+from typing import Any, Mapping, Sequence
 
-from .measure import NO_SOLVE, PLUGIN, Application, Measurement, lasting, with_prefix
+from .advice import Advice
+from .measure import NO_SOLVE, Application, Measurement, lasting
 from .table import aligned, scientific, seconds
 
 # A converged run's residual is suspect this far above the others', and above what tolerances usually ask for.
 SUSPECT_FACTOR = 1e3
 # Solutions further apart than this, relative to their size, are not the same one within usual tolerances.
 SAME_SOLUTION = 1e-3
+# Two runs from one start differ by no more than this, through the order of sums.
+SAME_START = 1e-9
+# Times this close, relative to the shortest, differ by less than runs of one solver do.
+TIE = 0.05
+NEWTONS = ("newtonls", "vinewtonrsls", "vinewtonssls")
+# What an application most likely runs already.
+INCUMBENTS = ("as-given", "newtonls", "vinewtonrsls")
 
 
 def progress(elapsed: float, so_far: Measurement) -> str:
@@ -42,18 +50,33 @@ def stopped_short(result: Measurement, results: Mapping[str, Measurement]) -> bo
     return not small and bool(others) and result.residual > SUSPECT_FACTOR * min(others)
 
 
+def distance(first: Sequence[float | None], second: Sequence[float | None], least_size: float = 0) -> float | None:
+    """Between two sketches, relative to their size."""
+    ours, theirs = ([math.nan if part is None else part for part in sketch] for sketch in (first, second))
+    if not ours or len(ours) != len(theirs) or not math.isfinite(sum(ours + theirs)):
+        return None
+    size = max(math.hypot(*ours), math.hypot(*theirs), least_size)
+    return math.dist(ours, theirs) / size if size else 0.0
+
+
+def numbered_alike(first: Measurement, second: Measurement) -> bool:
+    """A partitioner may number the unknowns anew in each run, which shows in the first guess or its residual."""
+    gaps = (distance(first.first_guess_sketch, second.first_guess_sketch),
+            distance(first.first_residual_sketch, second.first_residual_sketch))
+    return first.ranks == 1 or (not first.remeshed and all(gap is not None and gap <= SAME_START for gap in gaps))
+
+
 def distance_from_newton(result: Measurement, results: Mapping[str, Measurement]) -> float | None:
     """Between the last solutions, relative to their size. After another number of time steps it would mean nothing."""
-    newton = next((results[name] for name in ("newtonls", "vinewtonrsls", "vinewtonssls")
+    newton = next((results[name] for name in NEWTONS
                    if name in results and results[name].converged and not stopped_short(results[name], results)), None)
     if not newton or not result.converged or (result.solves, result.unknowns) != (newton.solves, newton.unknowns):
         return None
-    ours, theirs = ([math.nan if part is None else part for part in run.sketch] for run in (result, newton))
-    if not ours or len(ours) != len(theirs) or not math.isfinite(sum(ours + theirs)):
-        return None
     # Where the solution is zero, what is left of the initial guess must not count as a difference.
-    size = max(math.hypot(*ours), math.hypot(*theirs), newton.first_guess_norm or 0)
-    return math.dist(ours, theirs) / size if size else 0.0
+    least_size = newton.first_guess_norm or 0
+    if numbered_alike(result, newton):
+        return distance(result.sketch, newton.sketch, least_size)
+    return distance(result.sorted_sketch, newton.sorted_sketch, least_size)
 
 
 def is_sound(result: Measurement, results: Mapping[str, Measurement]) -> bool:
@@ -61,9 +84,11 @@ def is_sound(result: Measurement, results: Mapping[str, Measurement]) -> bool:
             and (distance_from_newton(result, results) or 0) <= SAME_SOLUTION)
 
 
-def fastest(results: Mapping[str, Measurement]) -> str | None:
-    sound = [name for name, result in results.items() if is_sound(result, results)]
-    return min(sound, key=lambda name: results[name].time) if sound else None
+def leaders(results: Mapping[str, Measurement]) -> list[str]:
+    """The fastest sound candidate and those that tie with it. The first is recommended: a tie is no cause to change."""
+    times = {name: result.time for name, result in results.items() if is_sound(result, results)}
+    tied = [name for name, time in times.items() if time <= (1 + TIE) * min(times.values())]
+    return sorted(tied, key=lambda name: (name not in INCUMBENTS, times[name]))
 
 
 def notes(results: Mapping[str, Measurement]) -> list[str]:
@@ -73,8 +98,8 @@ def notes(results: Mapping[str, Measurement]) -> list[str]:
         found = [result.cause] if result.cause else []
         if stopped_short(result, results):
             found.append(f"reports {result.reason} at a residual far above the others'")
-        elif (distance := distance_from_newton(result, results) or 0) > SAME_SOLUTION:
-            found.append(f"its solution differs from Newton's by about {distance:.0e} of its size")
+        elif (gap := distance_from_newton(result, results) or 0) > SAME_SOLUTION:
+            found.append(f"its solution differs from Newton's by about {gap:.0e} of its size")
         if result.unused_options and result.outcome != NO_SOLVE:
             found.append(f"the application never read {' '.join(result.unused_options)}")
         for remark in found:
@@ -98,22 +123,14 @@ def text(application: Application, candidates: Mapping[str, str], results: Mappi
                    seconds(result.time)]
         rows.append([name, result.outcome, *(figures if result.solver_type else ["-"] * 6), candidates[name]])
     lines = ["", aligned(rows, left={0, 1, 8}), "", *notes(results), *passed_over(application, results)]
-    best = fastest(results)
-    if best is None:
-        lines.append("No candidate converged.")
-    elif not candidates[best]:
-        lines.append("Fastest: the command as given.")
-    else:
-        where = "the command"
-        if lasting_prefix(application, results) is None:
-            where = "the solver's options in the application, whose prefix may vary"
-            where += ", and load the plugin (in Python, import petscmomentum)" * uses_plugin(candidates[best])
-        lines += [f"Fastest: {best}. Add to {where}:", f"  {options_to_paste(application, candidates, results)}"]
+    if not (tied := leaders(results)):
+        return "\n".join([*lines, "No candidate converged."])
+    best, *others = tied
+    lines.append(f"Fastest: {best if candidates[best] else 'the command as given'}."
+                 + f" A tie with {', '.join(others)}: the times are within {TIE:.0%}." * bool(others))
+    if candidates[best]:
+        lines += Advice(application, candidates[best], results[best], lasting_prefix(application, results)).lines()
     return "\n".join(lines)
-
-
-def uses_plugin(options: str) -> bool:
-    return bool({"ardm", "nesterov", "lagqn", "safecp", "uzawa"} & {*options.split()})
 
 
 def lasting_prefix(application: Application, results: Mapping[str, Measurement]) -> str | None:
@@ -124,26 +141,14 @@ def lasting_prefix(application: Application, results: Mapping[str, Measurement])
     return seen.pop() if len(seen) == 1 and sum(bool(run.prefixes) for run in results.values()) > 1 else None
 
 
-def options_to_paste(application: Application, candidates: Mapping[str, str],
-                     results: Mapping[str, Measurement]) -> str | None:
-    best = fastest(results)
-    if best is None:
-        return None
-    prefix = lasting_prefix(application, results)
-    options = with_prefix(prefix or "", candidates[best])
-    if prefix is None or not uses_plugin(options):
-        return options
-    # PETSc keeps only the last -dll_append, so the command's own must come along.
-    words = list(application.command)
-    own = [value for word, value in zip(words, words[1:]) if word == "-dll_append"][-1:]
-    libraries = [path for value in own for path in value.split(",") if not path.endswith(PLUGIN)]
-    return f"-dll_append {shlex.quote(','.join([*libraries, str(application.libraries / PLUGIN)]))} {options}"
-
-
 def document(application: Application, candidates: Mapping[str, str],
              results: Mapping[str, Measurement]) -> dict[str, Any]:
-    return {"command": list(application.command), "prefix": application.prefix, "fastest": fastest(results),
-            "options": options_to_paste(application, candidates, results), "notes": notes(results),
+    tied = leaders(results)
+    advice = Advice(application, candidates[tied[0]], results[tied[0]],
+                    lasting_prefix(application, results)) if tied else None
+    return {"command": list(application.command), "prefix": application.prefix, "fastest": tied[0] if tied else None,
+            "tied": tied[1:], "options": advice.for_shell() if advice else None,
+            "python": advice.for_python() if advice and advice.result.in_python else None, "notes": notes(results),
             "candidates": [{"name": name, "options": candidates[name], **result.as_dict(),
                             "distance_from_newton": distance_from_newton(result, results)}
                            for name, result in results.items()]}
