@@ -1,4 +1,5 @@
 """The FEniCSx examples and the stand-in for NewtonSolver, with whichever dolfinx is installed."""
+import importlib.metadata
 import importlib.util
 import json
 import re
@@ -67,3 +68,15 @@ def test_snes_solver_stands_in_for_newton_solver():
     assert max(float(error) for _, error in results) < 1e-8
     assert "type: sor" in output and "options left behind: 0" in output
     assert "newtonls did not converge" in output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_skip_lifting_keeps_the_answers(ranks):
+    if tuple(map(int, importlib.metadata.version("fenics-dolfinx").split(".")[:2])) < (0, 10):
+        pytest.skip("this dolfinx's NonlinearProblem has no SNES")
+    output = python(ROOT / "tests/applications/lifting_script.py", ranks=ranks)
+    results = [line.split()[3:] for line in output.splitlines() if line.startswith("result")]
+    assert len(results) == 6 and "call it first" in output
+    for error, stock_iterations, stock_liftings, iterations, liftings in (map(float, row) for row in results):
+        assert error < 1e-12 and iterations == stock_iterations, output
+        assert 0 < liftings < stock_liftings / 2, output

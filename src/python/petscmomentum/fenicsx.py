@@ -1,4 +1,4 @@
-"""A SNES in the place of dolfinx's NewtonSolver, which is no SNES and so takes none of PETSc's nonlinear solvers."""
+"""For dolfinx: cheaper residuals for a NonlinearProblem, and a SNES in the place of the older NewtonSolver."""
 from __future__ import annotations
 
 import contextlib
@@ -6,6 +6,10 @@ from typing import Any, Iterator, Mapping
 
 from dolfinx.fem.petsc import create_matrix
 from petsc4py import PETSc
+
+from ._lifting import skip_lifting
+
+__all__ = ["SNESSolver", "skip_lifting"]
 
 
 class SNESSolver:
