@@ -2,7 +2,7 @@
 #include "snes/ardm/classic.hpp"
 #include "snes/ardm/register.hpp"
 #include "snes/ardm/safeguarded.hpp"
-#include "snes/common/snes_plumbing.hpp"
+#include "snes/driver/snes_plumbing.hpp"
 
 namespace momentum::ardm
 {

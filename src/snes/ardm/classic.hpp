@@ -1,7 +1,7 @@
 #pragma once
 
 #include "snes/ardm/parameters.hpp"
-#include "snes/common/accelerated_method.hpp"
+#include "snes/steps/accelerated_method.hpp"
 
 namespace momentum::ardm
 {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/common/iteration.hpp"
+#include "snes/core/iteration.hpp"
 
 namespace momentum::ardm
 {

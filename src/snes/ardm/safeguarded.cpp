@@ -1,6 +1,6 @@
 #include "snes/ardm/safeguarded.hpp"
 
-#include "snes/common/response.hpp"
+#include "snes/steps/response.hpp"
 
 namespace momentum::ardm
 {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/common/secant_window.hpp"
+#include "snes/core/secant_window.hpp"
 
 namespace momentum::ardm
 {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "snes/common/accelerated_method.hpp"
-#include "snes/common/secant_window.hpp"
+#include "snes/core/secant_window.hpp"
+#include "snes/steps/accelerated_method.hpp"
 
 #include <array>
 

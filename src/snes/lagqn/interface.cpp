@@ -1,6 +1,6 @@
 // lagqn's registration, options, view, setters and getters.
 #include "petsc/enum_option.hpp"
-#include "snes/common/snes_plumbing.hpp"
+#include "snes/driver/snes_plumbing.hpp"
 #include "snes/lagqn/lagqn.hpp"
 #include "snes/lagqn/register.hpp"
 #include "snes/safecp/register.hpp"

@@ -2,7 +2,7 @@
 #include "snes/lagqn/lagqn.hpp"
 
 #include "petsc/citations.hpp"
-#include "snes/common/guarded_search.hpp"
+#include "snes/steps/guarded_search.hpp"
 
 namespace momentum::lagqn
 {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "snes/common/engine.hpp"
-#include "snes/common/search_guidance.hpp"
+#include "snes/driver/engine.hpp"
 #include "snes/lagqn/secant_update.hpp"
+#include "snes/steps/search_guidance.hpp"
 
 namespace momentum::lagqn
 {

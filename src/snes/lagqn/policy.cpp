@@ -1,7 +1,7 @@
 // How much care lagqn's linear solves and searches take, and what follows a failed step.
 #include "snes/lagqn/lagqn.hpp"
 
-#include "snes/common/backtracking.hpp"
+#include "snes/steps/backtracking.hpp"
 
 #include <algorithm>
 

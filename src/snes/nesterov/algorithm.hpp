@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/common/accelerated_method.hpp"
+#include "snes/steps/accelerated_method.hpp"
 
 #include <petscmomentum/nesterov.h>
 

@@ -1,5 +1,5 @@
 // SNESNESTEROV as PETSc sees it: options, view and the public functions.
-#include "snes/common/snes_plumbing.hpp"
+#include "snes/driver/snes_plumbing.hpp"
 #include "snes/nesterov/algorithm.hpp"
 #include "snes/nesterov/register.hpp"
 

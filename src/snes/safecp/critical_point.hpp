@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/common/backtracking.hpp"
+#include "snes/steps/backtracking.hpp"
 
 namespace momentum::safecp
 {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "snes/common/search_guidance.hpp"
 #include "snes/safecp/search_line.hpp"
 #include "snes/safecp/watchdog.hpp"
+#include "snes/steps/search_guidance.hpp"
 
 namespace momentum::safecp
 {

@@ -1,0 +1,126 @@
+#include "snes/driver/settings.hpp"
+
+#include "petsc/handle.hpp"
+
+namespace momentum
+{
+namespace
+{
+
+constexpr PetscInt largestMemory = 200;
+
+template <class Value>
+PetscErrorCode Set(SNES snes, Value Settings::*member, Value value)
+{
+  FindSettings find = nullptr;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCall(PetscObjectQueryFunction(AsObject(snes), findSettingsName, &find));
+  if (find) find(snes)->*member = value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+template <class Value>
+PetscErrorCode Get(SNES snes, Value Settings::*member, Value *value)
+{
+  FindSettings find = nullptr;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCheck(value, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null pointer for the result");
+  PetscCall(PetscObjectQueryFunction(AsObject(snes), findSettingsName, &find));
+  PetscCheck(find, CommOf(snes), PETSC_ERR_ARG_WRONG,
+             "The SNES is not of type lagqn, ardm or nesterov; call SNESSetType() first");
+  *value = find(snes)->*member;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace
+
+PetscErrorCode Settings::SetFromOptions(SNES snes, compat::OptionItems PetscOptionsObject)
+{
+  PetscInt solves = memory;
+  char cost[32] = "decide";
+  PetscBool given, timed;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsInt("-snes_momentum_memory", "Earlier solves that predict the first step; 0 for none",
+                            "SNESMomentumSetMemory", solves, &solves, nullptr));
+  PetscCall(SNESMomentumSetMemory(snes, solves));
+  PetscCall(PetscOptionsString("-snes_momentum_assembly_cost",
+                               "Steps that a Jacobian costs; 'decide' to count, or 'timed' to use a clock",
+                               "SNESMomentumSetAssemblyCost", cost, cost, sizeof cost, &given));
+  if (given) {
+    PetscReal steps = SNES_MOMENTUM_COST_TIMED;
+    PetscCall(PetscStrcasecmp(cost, "timed", &timed));
+    if (!timed) PetscCall(PetscOptionsStringToReal(cost, &steps));
+    PetscCall(SNESMomentumSetAssemblyCost(snes, steps));
+  }
+  PetscCall(PetscOptionsBool("-snes_momentum_rescue", "Go on in pseudo-time after a stall", "SNESMomentumSetRescue",
+                             rescue, &rescue, nullptr));
+  PetscCall(PetscOptionsBool("-snes_momentum_confirm", "Confirm the relative test with the preconditioned residual",
+                             "SNESMomentumSetConfirm", confirm, &confirm, nullptr));
+  PetscCall(PetscOptionsReal("-snes_vi_zero_tolerance", "Distance at which a variable is on its bound", nullptr,
+                             snes->vizerotolerance, &snes->vizerotolerance, nullptr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum
+
+using namespace momentum;
+
+PetscErrorCode SNESMomentumSetMemory(SNES snes, PetscInt solves)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCheck(solves >= 0 && solves <= largestMemory, CommOf(snes), PETSC_ERR_ARG_OUTOFRANGE,
+             "SNES type %s can remember 0 to %" PetscInt_FMT " solves, not %" PetscInt_FMT
+             "; leave -snes_momentum_memory out for the default",
+             AsObject(snes)->type_name, largestMemory, solves);
+  PetscCall(Set(snes, &Settings::memory, solves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESMomentumGetMemory(SNES snes, PetscInt *solves)
+{
+  return Get(snes, &Settings::memory, solves);
+}
+
+PetscErrorCode SNESMomentumSetAssemblyCost(SNES snes, PetscReal steps)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCheck((steps >= 0 && !PetscIsInfOrNanReal(steps)) || steps == PETSC_DECIDE || steps == SNES_MOMENTUM_COST_TIMED,
+             CommOf(snes), PETSC_ERR_ARG_OUTOFRANGE,
+             "SNES type %s cannot have an assembly cost of %g; give -snes_momentum_assembly_cost 0 or more steps, "
+             "'decide' or 'timed'",
+             AsObject(snes)->type_name, static_cast<double>(steps));
+  PetscCall(Set(snes, &Settings::assemblyCost, steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESMomentumGetAssemblyCost(SNES snes, PetscReal *steps)
+{
+  return Get(snes, &Settings::assemblyCost, steps);
+}
+
+PetscErrorCode SNESMomentumSetRescue(SNES snes, PetscBool rescue)
+{
+  return Set(snes, &Settings::rescue, rescue);
+}
+
+PetscErrorCode SNESMomentumGetRescue(SNES snes, PetscBool *rescue)
+{
+  return Get(snes, &Settings::rescue, rescue);
+}
+
+PetscErrorCode SNESMomentumSetConfirm(SNES snes, PetscBool confirm)
+{
+  return Set(snes, &Settings::confirm, confirm);
+}
+
+PetscErrorCode SNESMomentumGetConfirm(SNES snes, PetscBool *confirm)
+{
+  return Get(snes, &Settings::confirm, confirm);
+}

@@ -1,0 +1,139 @@
+// Connects a solver class to a SNES. The class provides
+//
+//   static constexpr const char *typeName;  static constexpr Limits limits;
+//   explicit Solver(SNES);  // must not throw
+//   Engine &GetEngine();
+//   PetscErrorCode SetUp(), Solve(), Reset(), SetFromOptions(compat::OptionItems), View(PetscViewer ascii);
+#pragma once
+
+#include "snes/driver/engine.hpp"
+
+#include <new>
+
+namespace momentum
+{
+
+template <class Solver>
+class SNESPlumbing
+{
+public:
+  // The constructor to give to SNESRegister().
+  static PetscErrorCode Create(SNES snes)
+  {
+    PetscFunctionBegin;
+    auto *data = new (std::nothrow) Solver(snes);
+    PetscCheck(data, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for SNES type %s", Solver::typeName);
+    snes->data = data;
+    snes->ops->setup = SetUp;
+    snes->ops->solve = Solve;
+    snes->ops->reset = [](SNES s) { return Of(s).Reset(); };
+    snes->ops->setfromoptions = SetFromOptions;
+    snes->ops->view = View;
+    snes->ops->destroy = Destroy;
+    snes->usesksp = snes->usesnpc = snes->alwayscomputesfinalresidual = PETSC_TRUE;
+    snes->npcside = PC_RIGHT;
+    const FindSettings find = [](SNES s) { return &Of(s).GetEngine().settings; };
+    PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, find));
+    PetscCall(compat::ResetDefaultTolerances(snes));
+    ReplaceLimits(snes, stockLimits, Solver::limits);
+    PetscCall(bounds::ReplaceInheritedTest(snes));
+    if (snes->ksp) PetscCall(KSPOf(snes).NoteChoices());
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  // For a public setter: calls change(solver), or does nothing on a SNES of another type.
+  template <class Change>
+  static PetscErrorCode Set(SNES snes, Change change)
+  {
+    PetscBool match;
+
+    PetscFunctionBegin;
+    PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+    PetscCall(PetscObjectTypeCompare(AsObject(snes), Solver::typeName, &match));
+    if (match) PetscCall(change(Of(snes)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  // For a public getter: *value = read(solver); an error on a SNES of another type.
+  template <class Value, class Read>
+  static PetscErrorCode Get(SNES snes, Value *value, Read read)
+  {
+    PetscBool match;
+
+    PetscFunctionBegin;
+    PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+    PetscCheck(value, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null pointer for the result");
+    PetscCall(PetscObjectTypeCompare(AsObject(snes), Solver::typeName, &match));
+    PetscCheck(match, CommOf(snes), PETSC_ERR_ARG_WRONG, "The SNES is not of type %s; call SNESSetType() first",
+               Solver::typeName);
+    *value = read(Of(snes));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+private:
+  static constexpr Limits stockLimits{50, 10000};
+
+  static Solver &Of(SNES snes) { return *static_cast<Solver *>(snes->data); }
+  static BorrowedKSP &KSPOf(SNES snes) { return Of(snes).GetEngine().jacobian.ksp; }
+
+  // PETSc does not record who set a value, so one that still equals the default counts as unset.
+  static void ReplaceLimits(SNES snes, const Limits &from, const Limits &to)
+  {
+    if (snes->max_its == from.iterations) snes->max_its = to.iterations;
+    if (snes->max_funcs == from.residuals) snes->max_funcs = to.residuals;
+    compat::RecordDefaultLimits(snes, to.iterations, to.residuals);
+  }
+
+  static PetscErrorCode SetUp(SNES snes)
+  {
+    PetscFunctionBegin;
+    PetscCall(KSPOf(snes).NoteChoices());
+    PetscCall(Of(snes).SetUp());
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  static PetscErrorCode SetFromOptions(SNES snes, compat::OptionItems PetscOptionsObject)
+  {
+    PetscFunctionBegin;
+    PetscCall(KSPOf(snes).NoteChoices(true));
+    PetscCall(Of(snes).GetEngine().settings.SetFromOptions(snes, PetscOptionsObject));
+    PetscCall(Of(snes).SetFromOptions(PetscOptionsObject));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  static PetscErrorCode Solve(SNES snes)
+  {
+    PetscFunctionBegin;
+    try {
+      PetscCall(Of(snes).Solve());
+    } catch (const std::bad_alloc &) {
+      SETERRQ(PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory in SNES type %s", Solver::typeName);
+    }
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  static PetscErrorCode View(SNES snes, PetscViewer viewer)
+  {
+    PetscBool ascii;
+
+    PetscFunctionBegin;
+    PetscCall(PetscObjectTypeCompare(AsObject(viewer), PETSCVIEWERASCII, &ascii));
+    if (!snes->ksp) PetscCall(KSPOf(snes).NoteChoices());
+    if (ascii) PetscCall(Of(snes).View(viewer));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+
+  static PetscErrorCode Destroy(SNES snes)
+  {
+    PetscFunctionBegin;
+    ReplaceLimits(snes, Solver::limits, stockLimits);
+    PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, static_cast<FindSettings>(nullptr)));
+    delete &Of(snes);
+    snes->data = nullptr;
+    // Older versions of SNESSetType() leave this operation to the next type.
+    snes->ops->reset = nullptr;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+};
+
+} // namespace momentum

@@ -1,0 +1,112 @@
+#include "snes/driver/solve_memory.hpp"
+
+namespace momentum
+{
+namespace
+{
+
+// A prediction that leaves more of the residual than this, by its own account, is not worth an evaluation.
+constexpr PetscReal uselessShare = 0.5;
+// Where a solve begins with the last one's residual, to within this share, the earlier steps get a weight in the fit:
+// enough to settle what the residuals leave open.
+constexpr PetscReal alikeShare = 0.1, stepWeight = 0.01;
+// A prediction that raised the norm, yet missed by less than this share, speaks for a next one with a similar rise.
+constexpr PetscReal trustedMiss = 0.8, clearRise = 2, similarRise = 3;
+
+} // namespace
+
+bool SolveMemory::IsRepetition(const Iteration &it)
+{
+  const bool same = initialNorms_[0] == it.XNorm() && initialNorms_[1] == it.FNorm();
+  initialNorms_[0] = it.XNorm();
+  initialNorms_[1] = it.FNorm();
+  return same;
+}
+
+void SolveMemory::Forget()
+{
+  solves_.Clear();
+  isSequence_ = newestIsOpen_ = false;
+}
+
+// The distance of the last prediction from its solution, as a share of the initial guess's.
+PetscReal SolveMemory::LastMiss() const
+{
+  const int terms = static_cast<int>(c_.size());
+  const auto weight = [this](int age) { return age == 0 ? -1 : c_[age]; };
+  if (terms < 2 || !(solves_.DD(0, 0) > 0)) return 1;
+  PetscReal squares = 0;
+  for (int i = 0; i < terms; ++i)
+    for (int j = 0; j < terms; ++j) squares += weight(i) * weight(j) * solves_.DD(i, j);
+  return PetscSqrtReal(PetscAbsReal(squares) / solves_.DD(0, 0));
+}
+
+// c = argmin |F + Z c|^2 + w^2 |s_0 - sum c_i s_i+1|^2
+void SolveMemory::Fit(PetscReal norm)
+{
+  const SecantWindow &w = solves_;
+  const bool alike =
+      w.Size() > 1 && w.DD(0, 0) > 0 && PetscSqr(norm) + 2 * w.ZQ(0) + w.QQ(0, 0) < PetscSqr(alikeShare * norm);
+  const int pairs = (alike ? w.Size() : w.Depth()) - 1;
+  const auto steps = [&](int i, int j) {
+    return alike && PetscMax(i, j) <= pairs ? PetscSqr(stepWeight * norm) * w.DD(i, j) / w.DD(0, 0) : 0;
+  };
+  const auto entry = [&](int i, int j) { return PetscMax(i, j) < pairs ? w.QQ(i, j) + steps(i + 1, j + 1) : 0; };
+  const auto right = [&](int i) { return w.ZQ(i) - steps(0, i + 1); };
+  solves_.Solve(0, entry, right, &c_);
+}
+
+bool SolveMemory::IsGood(PetscReal contraction)
+{
+  const PetscReal last = std::exchange(lastContraction_, contraction);
+  return contraction < 1 || (miss_ < trustedMiss && last > clearRise && contraction < similarRise * last);
+}
+
+PetscErrorCode SolveMemory::Predict(Iteration &it, PetscInt depth, Iteration::Norms *norms, bool *tried)
+{
+  FusedPass &pass = it.Pass();
+
+  PetscFunctionBegin;
+  *tried = false;
+  if ((depth > 0 && depth + 1 != solves_.Depth()) || newestIsOpen_) solves_.Start(depth + 1);
+  newestIsOpen_ = false;
+  if (!std::exchange(isSequence_, true) || depth == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  it.Save();
+  if (solves_.Size() > 0) {
+    solves_.QueueProducts(pass, it.F());
+    for (int age = 0; age < solves_.Size(); ++age) pass.Dot(solves_.D(0), solves_.D(age), &solves_.DD(0, age));
+    PetscCall(pass.Reduce());
+    miss_ = LastMiss();
+    Fit(it.FNorm());
+    *tried = solves_.Norm(c_) < uselessShare * it.FNorm();
+  }
+  if (*tried) {
+    pass.Combine(it.X(), {{1, it.X()}});
+    solves_.AddSteps(pass, 1, c_);
+    PetscCall(it.FinishTrialPoint());
+  }
+  PetscCall(solves_.Push(it.X()));
+  c_.resize(solves_.Size());
+  newestIsOpen_ = true;
+  pass.Copy(it.SavedX(), solves_.D(0));
+  pass.Copy(it.SavedF(), solves_.Q(0));
+  if (*tried) PetscCall(it.Evaluate(norms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolveMemory::Learn(Iteration &it)
+{
+  PetscFunctionBegin;
+  if (!std::exchange(newestIsOpen_, false)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (it.Snes()->reason < 0) {
+    solves_.DropNewest();
+    c_.clear();
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  it.Pass().Combine(solves_.D(0), {{-1, solves_.D(0)}, {1, it.X()}});
+  it.Pass().Combine(solves_.Q(0), {{-1, solves_.Q(0)}, {1, it.F()}});
+  PetscCall(it.Pass().Run());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum

@@ -1,0 +1,134 @@
+#include "snes/linear/assembly_cost.hpp"
+
+#include "petsc/handle.hpp"
+
+#include <cmath>
+#include <petscmomentum/engine.h>
+#include <petsctime.h>
+
+namespace momentum
+{
+namespace
+{
+
+// Applications log few of their flops, or none. These are typical times, in flops of a sparse product, for each entry
+// of the matrix: between those of stencils and of finite elements.
+constexpr PetscLogDouble residualWork = 12, fillingWork = 80, unloggedCycleWork = 16;
+constexpr PetscLogDouble vectorWork = 40; // of a step, for each row
+constexpr PetscLogDouble leastSetUp = 4;  // in iterations, for a PC that logs no more
+constexpr PetscLogDouble fading = 7.0 / 8;
+// Of an external direct solver: a solve's work for each entry of the factors, and the entries in a row of them for
+// which a factorisation takes as long as one solve.
+constexpr PetscLogDouble factorEntryWork = 8, entriesPerSolve = 16;
+
+// Zero unless the PC is an external direct solver. Those log no flops, or the wrong ones.
+PetscErrorCode ExternalFactorEntries(PC pc, PetscLogDouble rows, PetscLogDouble entries, PetscLogDouble *count)
+{
+  MatSolverType package = MATSOLVERPETSC;
+  PetscBool native, countable;
+  MatInfo info{};
+  Mat factor;
+
+  PetscFunctionBegin;
+  *count = 0;
+  if (HasType(pc, PCLU) || HasType(pc, PCCHOLESKY)) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  PetscCall(PetscStrcmp(package ? package : MATSOLVERPETSC, MATSOLVERPETSC, &native));
+  if (native) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(MatHasOperation(factor, MATOP_GETINFO, &countable));
+  if (countable) PetscCall(MatGetInfo(factor, MAT_GLOBAL_SUM, &info));
+  // Where the package does not tell, this fill is typical of finite elements in two and three dimensions.
+  *count = info.nz_used > 0 ? info.nz_used : entries * std::pow(rows, 0.25);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace
+
+AssemblyCost::Meter::Meter(SNES snes) : residuals_(snes->nfuncs)
+{
+  PetscCallVoid(PetscGetFlops(&flops_));
+  if (PetscDefined(USE_COMPLEX)) flops_ /= 4; // PETSc counts an operation on complex numbers as four
+  PetscCallVoid(PetscTime(&seconds_));
+}
+
+void AssemblyCost::NoteAssembly(const Meter &meter)
+{
+  const Meter now(snes_);
+  colours_ = now.residuals_ - meter.residuals_;
+  assemblySeconds_ = now.seconds_ - meter.seconds_;
+}
+
+void AssemblyCost::NoteSetUp(const Meter &meter)
+{
+  const Meter now(snes_);
+  setUpFlops_ = now.flops_ - meter.flops_;
+  assemblySeconds_ += now.seconds_ - meter.seconds_;
+  stepBegan_ = now.seconds_;
+}
+
+void AssemblyCost::NoteSolve(const Meter &meter, PetscInt iterations)
+{
+  if (iterations > 0) iterationFlops_ = (Meter(snes_).flops_ - meter.flops_) / iterations;
+  iterations_ += iterations;
+}
+
+void AssemblyCost::NoteStep()
+{
+  const PetscLogDouble began = stepBegan_;
+  BeginStep();
+  stepSeconds_ = fading * (stepSeconds_ + stepBegan_ - began);
+  steps_ = fading * (steps_ + 1);
+  iterations_ *= fading;
+}
+
+PetscErrorCode AssemblyCost::Count()
+{
+  constexpr PetscInt usualRow = 10;
+  PetscBool countable, unlogged;
+  MatInfo info{};
+  PetscInt rows;
+  PetscLogDouble factorEntries;
+  PC pc;
+  PetscErrorCode (*routine)(SNES, Vec, Mat, Mat, void *);
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(snes_->jacobian_pre, MATOP_GETINFO, &countable));
+  if (countable) PetscCall(MatGetInfo(snes_->jacobian_pre, MAT_LOCAL, &info));
+  PetscCall(MatGetSize(snes_->jacobian_pre, &rows, nullptr));
+  PetscLogDouble sums[] = {info.nz_used, setUpFlops_, iterationFlops_};
+  PetscCall(compat::Allreduce(sums, 3, MPIU_PETSCLOGDOUBLE, MPI_SUM, CommOf(snes_)));
+  const PetscLogDouble entries = sums[0] > rows ? sums[0] : usualRow * rows;
+  const PetscLogDouble residual = residualWork * entries;
+  PetscCall(KSPGetPC(snes_->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &unlogged, PCHYPRE, PCML, PCSHELL, ""));
+  PetscCall(ExternalFactorEntries(pc, rows, entries, &factorEntries));
+  iterationWork_ = sums[2] + (unlogged ? unloggedCycleWork * entries : 0);
+  if (factorEntries > 0) {
+    iterationWork_ = factorEntryWork * factorEntries;
+    sums[1] = iterationWork_ * factorEntries / rows / entriesPerSolve;
+  }
+  // This routine takes its residuals off the count.
+  PetscCall(SNESGetJacobian(snes_, nullptr, nullptr, &routine, nullptr));
+  const PetscLogDouble differences = routine == SNESComputeJacobianDefault ? rows : colours_;
+  stepWork_ = residual + vectorWork * rows;
+  assemblyWork_ = fillingWork * entries + differences * residual + PetscMax(sums[1], leastSetUp * iterationWork_);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AssemblyCost::Steps(PetscReal given, PetscReal *steps)
+{
+  PetscFunctionBegin;
+  if (given >= 0) {
+    *steps = given;
+  } else if (given == SNES_MOMENTUM_COST_TIMED) {
+    PetscLogDouble seconds[] = {assemblySeconds_, stepSeconds_ / steps_};
+    PetscCall(compat::Allreduce(seconds, 2, MPIU_PETSCLOGDOUBLE, MPI_MAX, CommOf(snes_)));
+    *steps = static_cast<PetscReal>(seconds[0] / PetscMax(seconds[1], 1e-9));
+  } else {
+    if (assemblyWork_ == 0) PetscCall(Count());
+    *steps = static_cast<PetscReal>(assemblyWork_ / (stepWork_ + iterations_ / steps_ * iterationWork_));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum
