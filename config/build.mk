@@ -75,7 +75,7 @@ $(BUILD)/obj/tests/%.o: tests/%.cpp $(PRECOMPILED).gch
 	@$(COMPILE) $(TEST_FLAGS) -include $(PRECOMPILED) -c $< -o $@
 
 # The library hides its core, so a suite that tests it links its own copy.
-$(BUILD)/obj/core.a: $(call objects,src/petsc src/vector)
+$(BUILD)/obj/core.a: $(call objects,src/petsc src/vector src/snes/core src/snes/driver)
 	@rm -f $@
 	@$(AR) rcs $@ $^
 

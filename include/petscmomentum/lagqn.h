@@ -2,13 +2,11 @@
 #define PETSCMOMENTUM_LAGQN_H
 
 #include <petscmomentum/export.h>
+#include <petscmomentum/safecp.h>
 #include <petscsnes.h>
 
 /* Quasi-Newton updates on a lagged Jacobian (Brown and Brune 2013). See docs/lagqn.md. */
 #define SNESLAGQN "lagqn"
-
-/* A safeguarded critical point line search. See docs/safecp.md. */
-#define SNESLINESEARCHSAFECP "safecp"
 
 typedef enum {
   SNES_LAGQN_UPDATE_MULTISECANT, /* satisfies every stored secant equation; needs no symmetry */

@@ -3,9 +3,7 @@
 #include "load/autoload.hpp"
 #include "load/build_check.hpp"
 #include "petsc/compat.hpp"
-#include "snes/ardm/register.hpp"
-#include "snes/lagqn/register.hpp"
-#include "snes/nesterov/register.hpp"
+#include "snes/register.hpp"
 
 #include <petscmomentum.h>
 
@@ -29,6 +27,7 @@ PetscErrorCode Register()
   PetscCall(momentum::RegisterARDM());
   PetscCall(momentum::RegisterNesterov());
   PetscCall(momentum::RegisterLagQN());
+  PetscCall(momentum::RegisterSafeCP());
   PetscCall(momentum::RegisterUzawa());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

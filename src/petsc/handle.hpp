@@ -71,10 +71,24 @@ MPI_Comm CommOf(T object)
   return PetscObjectComm(AsObject(object));
 }
 
+// Zero for null.
+template <class T>
+PetscObjectId IdOf(T object)
+{
+  return object ? AsObject(object)->id : 0;
+}
+
+// Empty until one is set.
+template <class T>
+const char *TypeName(T object)
+{
+  return AsObject(object)->type_name ? AsObject(object)->type_name : "";
+}
+
 template <class T>
 bool HasType(T object, std::string_view type)
 {
-  return AsObject(object)->type_name && type == AsObject(object)->type_name;
+  return type == TypeName(object);
 }
 
 } // namespace momentum

@@ -99,6 +99,21 @@ PetscErrorCode HasEntries(Mat matrix, bool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CanMultiply(Mat matrix, bool *able)
+{
+  PetscBool assembled = PETSC_FALSE, multiplies = PETSC_FALSE;
+  MatFactorType factored = MAT_FACTOR_NONE;
+
+  PetscFunctionBegin;
+  if (matrix && !HasType(matrix, MATMFFD)) {
+    PetscCall(MatAssembled(matrix, &assembled));
+    PetscCall(MatHasOperation(matrix, MATOP_MULT, &multiplies));
+    PetscCall(MatGetFactorType(matrix, &factored));
+  }
+  *able = assembled && multiplies && factored == MAT_FACTOR_NONE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AddToDiagonal(Mat matrix, Vec entries)
 {
   std::vector<Mat> done;

@@ -43,4 +43,7 @@ PetscErrorCode AddToDiagonal(Mat matrix, Vec entries);
 // False for shells, for a nest that has one or repeats a block, and for a matrix that was factored in place.
 PetscErrorCode HasEntries(Mat matrix, bool *has);
 
+// False also for a differenced operator, whose products cost a residual.
+PetscErrorCode CanMultiply(Mat matrix, bool *able);
+
 } // namespace momentum

@@ -69,7 +69,8 @@ void FusedPass::Dot(Vec a, Vec b, PetscReal *result)
 {
   Queue([&] {
     const int subject = OperandIndex(a, false), index = NewResult(result);
-    if (operations_.empty() || operations_.back().kind != Kind::Dot || operations_.back().subject != subject)
+    const Operation *last = operations_.empty() ? nullptr : &operations_.back();
+    if (!last || last->kind != Kind::Dot || last->subject != subject || last->result + last->size != index)
       operations_.push_back({Kind::Dot, subject, static_cast<int>(terms_.size()), 0, index});
     terms_.push_back({1, OperandIndex(b, false)});
     ++operations_.back().size;
@@ -79,6 +80,14 @@ void FusedPass::Dot(Vec a, Vec b, PetscReal *result)
 void FusedPass::Sanitize(Vec v, PetscReal *count)
 {
   Queue([&] { operations_.push_back({Kind::Sanitize, OperandIndex(v, true), 0, 0, NewResult(count)}); });
+}
+
+void FusedPass::Count(bool local, PetscReal *ranks)
+{
+  Queue([&] {
+    const int index = NewResult(ranks);
+    results_[index] = local;
+  });
 }
 
 // An operation with many terms becomes several instructions.

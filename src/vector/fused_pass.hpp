@@ -36,6 +36,8 @@ public:
   // Zeroes the entries of v that are NaN or too large to square, so that it is safe to pass on before the other ranks
   // know of them; on a device, all of that rank's. After Reduce(), *count is positive if any rank had one.
   void Sanitize(Vec v, PetscReal *count);
+  // After Reduce(), *ranks is the number of those that gave true. Something with a vector must share that reduction.
+  void Count(bool local, PetscReal *ranks);
 
   // Applies the queued operations. No communication.
   PetscErrorCode Run();

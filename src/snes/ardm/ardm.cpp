@@ -1,8 +1,8 @@
 // SNESARDM as PETSc sees it: options, view and the public functions.
 #include "snes/ardm/classic.hpp"
-#include "snes/ardm/register.hpp"
 #include "snes/ardm/safeguarded.hpp"
 #include "snes/driver/snes_plumbing.hpp"
+#include "snes/register.hpp"
 
 namespace momentum::ardm
 {
@@ -16,7 +16,6 @@ constexpr EnumOption<SNESARDMExtrapolationType, 2> extrapolationOption{"-snes_ar
 constexpr EnumOption<SNESARDMMomentumType, 2> momentumOption{
     "-snes_ardm_momentum", "Rule for beta in classic extrapolation", "SNESARDMSetMomentum", {"residual", "schedule"}};
 constexpr PetscInt largestDepth = 200;
-constexpr PetscReal windowRestart = 3; // steps that it takes to fill the window usefully again
 
 struct Solver {
   static constexpr const char *typeName = SNESARDM;
@@ -24,7 +23,7 @@ struct Solver {
 
   explicit Solver(SNES snes) : method(snes) {}
 
-  Engine &GetEngine() { return method.engine; }
+  Driver &GetDriver() { return method.driver; }
   PetscErrorCode SetUp() { return method.SetUp(); }
   PetscErrorCode Reset()
   {
@@ -38,10 +37,10 @@ struct Solver {
   {
     Plan plan = method.PublishedPlan();
     if (IsClassic()) return plan;
-    plan.restartSteps = windowRestart;
+    plan.restartSteps = constants.windowRestart;
     plan.predicts = true;
     plan.keepsJacobian = plan.adaptive;
-    plan.rescues = plan.adaptive && parameters.restart && method.alpha.IsAutomatic();
+    plan.isRescued = plan.adaptive && parameters.restart && method.alpha.IsAutomatic();
     return plan;
   }
 
@@ -70,13 +69,17 @@ struct Solver {
     PetscFunctionBegin;
     PetscCall(CheckParametersAgree());
     PetscCall(method.Prepare());
-    if (IsClassic()) {
-      Classic classic(method, parameters);
-      PetscCall(method.engine.Solve(MakePlan(), classic));
-    } else {
-      Safeguarded subspace(method, parameters, work);
-      PetscCall(method.engine.Solve(MakePlan(), subspace));
-    }
+    Plan plan = MakePlan();
+    const bool isBacked = plan.isRescued && !method.work.jacobian.UserSetsLag();
+    Fallbacks fallbacks(method.work);
+    Classic classic(method, parameters);
+    Safeguarded subspace(method, parameters, work, isBacked);
+    if (IsClassic()) plan.strategies = {&classic};
+    else if (isBacked) plan.strategies = {&subspace, &fallbacks.damped};
+    else plan.strategies = {&subspace, &subspace.flow};
+    plan.rescues = fallbacks.Rescues();
+    plan.refinement = &fallbacks.refinement;
+    PetscCall(method.driver.Solve(plan));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -285,10 +288,10 @@ PetscErrorCode SNESARDMGetRefresh(SNES snes, SNESMomentumRefreshType *policy)
 
 PetscErrorCode SNESARDMSetMonitor(SNES snes, PetscViewer viewer)
 {
-  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.engine.monitor.SetViewer(viewer); });
+  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.work.events.monitor.SetViewer(viewer); });
 }
 
 PetscErrorCode SNESARDMGetMonitor(SNES snes, PetscViewer *viewer)
 {
-  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.engine.monitor.Viewer(); });
+  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.work.events.monitor.Viewer(); });
 }

@@ -6,44 +6,46 @@
 namespace momentum::ardm
 {
 
-// Algorithms 2 and 3 of Nguyen, Fernandez, Freund and Peraire (2018).
-class Classic final : public Stepper
+// Algorithms 2 and 3 of Nguyen, Fernandez, Freund and Peraire (2018). classic.cpp has what the paper says, and
+// classic_safeguards.cpp what it leaves open.
+class Classic final : public Strategy
 {
 public:
-  Classic(AcceleratedMethod &method, const Parameters &parameters);
+  Classic(AcceleratedMethod &method, const Parameters &parameters)
+      : method_(method), it_(method.it), alpha_(method.alpha), parameters_(parameters)
+  {
+    alpha_.Start(constants.classicStability);
+  }
 
+  Traits Describe() const override { return {"classic", Jacobian::Lagged, Origin::Current, false, method_.Patience()}; }
   void Restart() override
   {
     alpha_.Invalidate();
     pathAtAssembly_ = it_.Path();
   }
-  PetscErrorCode NoteCallbacks(bool) override { return PETSC_SUCCESS; }
-  PetscErrorCode TryStep() override;
-  // No step helps any more, and the next trial will end the solve.
-  bool IsStuck() const { return stuck_; }
+  PetscErrorCode Propose(Proposal *proposal) override;
 
 private:
   struct Attempt {
-    Iteration::Norms norms;
-    PetscReal failedPreconditioner; // counts of entries that were not finite
-    PetscReal badResidual, badDirection;
-    bool Finite() const { return norms.Finite() && badResidual + badDirection == 0; }
+    Norms norms;
+    PetscReal failedPreconditioner = 0, badResidual = 0, badDirection = 0; // counts of entries that were not finite
+    bool Finite() const { return norms.Finite() && failedPreconditioner + badResidual + badDirection == 0; }
   };
 
-  PetscErrorCode Step(PetscReal alpha, PetscReal beta, Attempt *trial);
   PetscReal Momentum() const;
-  PetscErrorCode TakeBack(const Attempt &trial, bool bounded);
-  PetscErrorCode RescuePlainStep(bool bounded);
+  PetscErrorCode Step(PetscReal alpha, PetscReal beta, Attempt *trial);
+  PetscErrorCode JudgeFailedDescent(const Attempt &trial, PetscReal beta, Proposal *proposal);
+  PetscErrorCode MendPlainStep(bool bounded, Proposal *proposal);
 
   AcceleratedMethod &method_;
   Iteration &it_;
   StepSize &alpha_;
   const Parameters &parameters_;
-  PetscInt k_ = 0;
-  PetscReal ratio_ = 0, pathAtAssembly_ = 0;
-  bool climbing_ = false, shortened_ = false, stuck_ = false;
-  int failedClimbs_ = 0;
-  PetscReal climbStart_ = 0;
+  PetscInt k_ = 0;      // steps since the last restart
+  PetscReal ratio_ = 0; // of the last two residual norms
+  PetscReal pathAtAssembly_ = 0;
+  bool climbing_ = false, shortened_ = false;
+  StallTest climbs_;
 };
 
 } // namespace momentum::ardm

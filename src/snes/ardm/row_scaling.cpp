@@ -7,12 +7,6 @@ namespace momentum::ardm
 namespace
 {
 
-// A diagonal entry tells a row's sign only if it is this share of the row's norm.
-constexpr PetscReal dominance = 0.6;
-// The standard deviation of the logarithms of the row norms above which scaling pays.
-constexpr PetscReal spreadLimit = 1.5;
-constexpr PetscReal minoritySignLimit = 1e-4;
-
 // Calls visit(global index, entry of a, entry of b) for each row of this rank.
 template <class Visit>
 PetscErrorCode ForEachRow(Vec a, Vec b, Visit visit)
@@ -42,8 +36,8 @@ PetscErrorCode ProbeJacobian(Iteration &it, Vec diagonal, Vec rowSquares)
   const auto direction = [](PetscInt i) { return Noise(i) > 0 ? 1.0 : -1.0; };
   it.Save();
   it.Pass().Combine(rowSquares, {});
-  for (int probe = 0; probe < PetscMin(RowScaling::probes, size); ++probe) {
-    const auto moves = [probe](PetscInt i) { return i % RowScaling::probes == probe; };
+  for (int probe = 0; probe < PetscMin(constants.rowProbes, size); ++probe) {
+    const auto moves = [probe](PetscInt i) { return i % constants.rowProbes == probe; };
     PetscCall(it.Pass().Run());
     PetscCall(ForEachRow(it.X(), it.SavedX(), [&](PetscInt i, PetscScalar &x, PetscScalar &saved) {
       x = moves(i) ? saved + h * direction(i) : saved;
@@ -70,7 +64,9 @@ PetscReal RowNorm(PetscScalar squares)
 
 int RowSign(PetscScalar diagonal, PetscReal norm)
 {
-  return norm > 0 && PetscAbsReal(PetscRealPart(diagonal)) > dominance * norm ? PetscSign(PetscRealPart(diagonal)) : 0;
+  return norm > 0 && PetscAbsReal(PetscRealPart(diagonal)) > constants.dominance * norm
+             ? PetscSign(PetscRealPart(diagonal))
+             : 0;
 }
 
 } // namespace
@@ -79,11 +75,13 @@ PetscErrorCode RowScaling::Measure(Iteration &it)
 {
   enum { Rows, Logs, SquaredLogs, Positive, Negative, Count };
   PetscReal sums[Count] = {};
+  Vec rowSquares;
 
   PetscFunctionBegin;
+  PetscCall(it.Scratch(&rowSquares));
   PetscCall(EnsureLike(it.X(), weights_));
-  PetscCall(ProbeJacobian(it, weights_, it.Y()));
-  PetscCall(ForEachRow(weights_, it.Y(), [&](PetscInt, PetscScalar &diagonal, PetscScalar &squares) {
+  PetscCall(ProbeJacobian(it, weights_, rowSquares));
+  PetscCall(ForEachRow(weights_, rowSquares, [&](PetscInt, PetscScalar &diagonal, PetscScalar &squares) {
     const PetscReal norm = RowNorm(squares);
     if (norm == 0) return;
     const PetscReal logarithm = PetscLogReal(norm);
@@ -98,12 +96,12 @@ PetscErrorCode RowScaling::Measure(Iteration &it)
   const PetscReal rows = PetscMax(sums[Rows], 1), mean = sums[Logs] / rows, typical = PetscExpReal(mean);
   const PetscReal variance = sums[SquaredLogs] / rows - mean * mean;
   const int usualSign = sums[Negative] > sums[Positive] ? -1 : 1;
-  active_ |= variance > PetscSqr(spreadLimit) || PetscMin(sums[Positive], sums[Negative]) > minoritySignLimit * rows;
-  PetscCall(ForEachRow(weights_, it.Y(), [&](PetscInt, PetscScalar &entry, PetscScalar &squares) {
+  active_ |= variance > PetscSqr(constants.rowSpread) ||
+             PetscMin(sums[Positive], sums[Negative]) > constants.minoritySigns * rows;
+  PetscCall(ForEachRow(weights_, rowSquares, [&](PetscInt, PetscScalar &entry, PetscScalar &squares) {
     const PetscReal norm = RowNorm(squares);
     const int sign = RowSign(entry, norm);
     entry = (sign != 0 ? sign : usualSign) / (norm > 0 ? norm : typical);
-    squares = 0;
   }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

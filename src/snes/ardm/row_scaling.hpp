@@ -12,12 +12,10 @@ namespace momentum::ardm
 class RowScaling
 {
 public:
-  static constexpr int probes = 13;
-
   bool IsActive() const { return active_; }
   void Deactivate() { active_ = false; }
 
-  // Costs `probes` residuals at the current iterate, and overwrites Y(). Once active, the scaling stays so.
+  // Costs a dozen residuals at the current iterate. Once active, the scaling stays so.
   PetscErrorCode Measure(Iteration &it);
   PetscErrorCode Apply(Vec f, Vec z) const { return VecPointwiseMult(z, weights_, f); }
 

@@ -6,45 +6,62 @@
 namespace momentum::ardm
 {
 
-// The policy around subspace extrapolation: which steps stand, when M is strengthened, and what follows a stall.
-class Safeguarded final : public Stepper
+// A least-squares model can settle where the residual has a plateau. Without Jacobians for pseudo-time, the classic
+// scheme follows the flow of the equations instead, and hands back once it is past.
+class Flow final : public Strategy
 {
 public:
-  Safeguarded(AcceleratedMethod &method, const Parameters &parameters, SubspaceWork &work);
+  Flow(AcceleratedMethod &method, const Parameters &parameters) : method_(method), parameters_(parameters) {}
 
+  Traits Describe() const override { return {"classic", Jacobian::Lagged, Origin::Best, true}; }
+  void Begin() override;
+  void Restart() override { classic_->Restart(); }
+  PetscErrorCode Propose(Proposal *proposal) override;
+  // Both schemes get twice the time after each flow that has not helped.
+  PetscReal Stretch() const { return PetscPowReal(2, flows_.Idle()); }
+
+private:
+  AcceleratedMethod &method_;
+  const Parameters &parameters_;
+  std::optional<Classic> classic_;
+  StallTest flows_;
+  PetscReal stallNorm_ = 0, stepsLeft_ = 0;
+  bool hasMoved_ = false;
+};
+
+// The policy around subspace extrapolation: which steps stand, and when M is strengthened.
+class Safeguarded final : public Strategy
+{
+public:
+  // If it `isBacked` by damped Newton steps, it leaves them what a new Jacobian does not mend.
+  Safeguarded(AcceleratedMethod &method, const Parameters &parameters, SubspaceWork &work, bool isBacked);
+
+  Traits Describe() const override;
+  void Begin() override
+  {
+    if (!isBacked_) work_.sweeps.End();
+  }
   void Restart() override;
   PetscErrorCode NoteCallbacks(bool moved) override;
-  PetscErrorCode TryStep() override;
+  PetscErrorCode Propose(Proposal *proposal) override;
+
+  Flow flow;
 
 private:
   PetscErrorCode PreparePreconditioner();
   PetscErrorCode ChooseFirstAlpha();
-  PetscErrorCode Judge(PetscReal fnorm, PetscReal startZNorm, bool *accepted);
-  PetscErrorCode TakeBack(const char *why, PetscReal ynorm, bool wasPlain);
-  PetscErrorCode Damp(const char *cause);
-  PetscErrorCode WatchProgress();
   PetscErrorCode ReviewScaling();
-  PetscErrorCode BeginFlow();
-  PetscErrorCode FollowFlow();
-  bool MayDamp() const { return engine_.IsAdaptive() && parameters_.restart && method_.alpha.IsAutomatic(); }
+  PetscErrorCode Judge(PetscReal fnorm, PetscReal startZNorm, bool *accepted);
+  PetscErrorCode TakeBack(Cause cause, bool wasPlain, Proposal *proposal);
 
   AcceleratedMethod &method_;
-  Engine &engine_;
   Iteration &it_;
   const Parameters &parameters_;
   SubspaceWork &work_;
   Subspace subspace_;
-  Stagnation stagnation_;
-  bool started_ = false, needsAlpha_ = true, alongSlowModes_ = false;
-  PetscInt trials_ = 0;
-
-  PetscInt nextReview_;
+  bool isBacked_, needsAlpha_ = true, alongSlowModes_ = false;
+  PetscInt trials_ = 0, nextReview_ = constants.firstScalingReview;
   PetscReal reviewNorm_ = 0;
-
-  std::optional<Classic> flow_;
-  PetscInt flowBegin_ = 0, flowEnd_ = 0;
-  PetscReal flowNorm_ = PETSC_MAX_REAL;
-  int failedFlows_ = 0;
 };
 
 } // namespace momentum::ardm

@@ -4,21 +4,10 @@
 
 namespace momentum::ardm
 {
-namespace
+
+void StepPredictor::Start(PetscReal alpha, PetscReal lipschitz, bool fixed)
 {
-
-// A stable step changes a residual by less than this factor; more is the model's error.
-constexpr PetscReal mispredictionRatio = 4;
-
-// Conjugate residuals never step less than 1/L; the bound keeps a stagnating model from stopping the iterate too.
-constexpr PetscReal shortestStep = 0.5;
-// This many steps in a row that the minimiser undoes mean that alpha has the wrong sign.
-constexpr int reversalLimit = 4;
-
-} // namespace
-
-void StepPredictor::Start(PetscReal alpha, PetscReal lipschitz)
-{
+  fixed_ = fixed;
   alpha_ = alpha;
   lipschitz_ = lipschitz;
   reversals_ = 0;
@@ -33,8 +22,8 @@ void StepPredictor::DropMomentum()
 
 void StepPredictor::Shorten()
 {
-  alpha_ *= 0.25;
-  lipschitz_ = PetscMax(lipschitz_, shortestStep / PetscAbsReal(alpha_));
+  alpha_ *= constants.retreat;
+  lipschitz_ = PetscMax(lipschitz_, constants.shortestStep / PetscAbsReal(alpha_));
 }
 
 bool StepPredictor::Update(SecantWindow &window, const SecantWindow::Coefficients &best)
@@ -46,7 +35,7 @@ bool StepPredictor::Update(SecantWindow &window, const SecantWindow::Coefficient
   change_.assign(length, 0);
   for (size_t i = 1; i < length; ++i) change_[i] = -previous_[i];
   const PetscReal previousNorm = window.Norm(previous_);
-  mispredictions_ = window.ZNorm() > mispredictionRatio * previousNorm ? mispredictions_ + 1 : 0;
+  mispredictions_ = window.ZNorm() > constants.misprediction * previousNorm ? mispredictions_ + 1 : 0;
   if (mispredictions_ >= 2) return false;
 
   // The part of that change which the momentum term could have undone.
@@ -59,16 +48,18 @@ bool StepPredictor::Update(SecantWindow &window, const SecantWindow::Coefficient
     for (size_t i = 0; i < length; ++i) change_[i] -= beta_ * earlierChange_[i];
   }
   if (mispredictions_ == 0 && previousNorm > 0)
-    lipschitz_ = PetscMax(0.9 * lipschitz_, window.Norm(change_) / PetscAbsReal(alpha_ * previousNorm));
+    lipschitz_ =
+        PetscMax(constants.lipschitzFading * lipschitz_, window.Norm(change_) / PetscAbsReal(alpha_ * previousNorm));
 
   // The minimiser takes t times the step. Going half way to the values that it implies damps their oscillation.
   const PetscReal t = 1 + best[1];
   beta_ = (beta_ + std::clamp<PetscReal>(t * (beta_ - overlap), 0, 1)) / 2;
   if (fixed_) return true;
-  const PetscReal growth = PetscSqrtReal(std::clamp<PetscReal>(PetscAbsReal(t), 0.25, 4));
-  alpha_ = PetscSign(alpha_) * PetscMax(PetscAbsReal(alpha_) * growth, shortestStep / lipschitz_);
+  const PetscReal growth =
+      PetscSqrtReal(std::clamp<PetscReal>(PetscAbsReal(t), constants.retreat, 1 / constants.retreat));
+  alpha_ = PetscSign(alpha_) * PetscMax(PetscAbsReal(alpha_) * growth, constants.shortestStep / lipschitz_);
   reversals_ = t < 0 ? reversals_ + 1 : 0;
-  if (reversals_ == reversalLimit) {
+  if (reversals_ == constants.reversals) {
     alpha_ = -alpha_;
     reversals_ = 0;
   }

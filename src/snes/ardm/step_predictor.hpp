@@ -1,5 +1,6 @@
 #pragma once
 
+#include "snes/core/constants.hpp"
 #include "snes/core/secant_window.hpp"
 
 namespace momentum::ardm
@@ -15,10 +16,8 @@ public:
   PetscReal Alpha() const { return alpha_; }
   PetscReal Beta() const { return beta_; }
 
-  // `lipschitz` bounds M^-1 J as far as is known.
-  void Start(PetscReal alpha, PetscReal lipschitz);
-  // Keeps the user's alpha, unless Shorten() has to lower it.
-  void FixAlpha() { fixed_ = true; }
+  // `lipschitz` bounds M^-1 J as far as is known. A `fixed` alpha is the user's, which only Shorten() lowers.
+  void Start(PetscReal alpha, PetscReal lipschitz, bool fixed);
   void DropMomentum();
   void Shorten();
   // After a step, with `best` from window.Minimize(0). False if the window has stopped predicting the residual.

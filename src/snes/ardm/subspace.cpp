@@ -2,15 +2,6 @@
 
 namespace momentum::ardm
 {
-namespace
-{
-
-// The oldest iterate stays for up to this many steps, while its residual is this multiple of the present one or more:
-// with less gain the steps since have wandered.
-constexpr int anchorSteps = 60;
-constexpr PetscReal leastAnchorGain = 1.3;
-
-} // namespace
 
 void Subspace::DropWindow()
 {
@@ -54,14 +45,14 @@ bool Subspace::Fit()
 // In a slow solve a long step points along the slow modes, which the short ones miss.
 bool Subspace::KeepsAnchor() const
 {
-  if (window_.Size() < PetscMax(4, window_.Depth()) || anchorAge_ >= anchorSteps) return false;
+  if (window_.Size() < PetscMax(4, window_.Depth()) || anchorAge_ >= constants.anchorSteps) return false;
   SecantWindow::Coefficients oldest(window_.Size() + 1, -1);
   oldest[0] = 1;
-  return window_.Norm(oldest) > leastAnchorGain * window_.ZNorm();
+  return window_.Norm(oldest) > constants.anchorGain * window_.ZNorm();
 }
 
 // One sweep over the window writes the iterate, and a second one, after the residual, takes the inner products.
-PetscErrorCode Subspace::Step(Iteration::Norms *norms, bool *finite)
+PetscErrorCode Subspace::Step(Norms *norms, bool *finite)
 {
   const PetscReal alpha = predictor.Alpha(), beta = predictor.Beta();
   Vec u = it_.X(), y = it_.Y(), offset = work_.offset;

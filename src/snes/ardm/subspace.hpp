@@ -35,7 +35,7 @@ public:
   // Finds c, alpha and beta. False if the window has stopped predicting the residual.
   bool Fit();
   // Evaluates u+ as the trial point. One reduction.
-  PetscErrorCode Step(Iteration::Norms *norms, bool *finite);
+  PetscErrorCode Step(Norms *norms, bool *finite);
 
   StepPredictor predictor;
 

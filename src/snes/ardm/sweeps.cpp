@@ -12,12 +12,6 @@ namespace
 
 using Complex = std::complex<double>;
 
-constexpr int ritzCount = 6;
-// The largest Ritz value is an estimate from below.
-constexpr double margin = 1.1;
-// A preconditioner whose Ritz values span less than this ratio leaves sweeps nothing to gain.
-constexpr double weakSpread = 5;
-
 // Of x^n + c[1] x^(n-1) + ... + c[n], by Weierstrass's iteration: PETSc's LAPACK need not be visible to a plugin.
 std::vector<Complex> Roots(const SecantWindow::Coefficients &c)
 {
@@ -40,18 +34,20 @@ std::vector<Complex> Roots(const SecantWindow::Coefficients &c)
 PetscErrorCode FindRitzValues(AcceleratedMethod &method, SecantWindow &window, Vec z, std::vector<Complex> *values)
 {
   FusedPass &pass = method.it.Pass();
-  std::array<PetscReal, ritzCount> failures{};
+  std::array<PetscReal, constants.ritzValues> failures{};
   SecantWindow::Coefficients c;
+  Vec product;
 
   PetscFunctionBegin;
+  PetscCall(method.it.Scratch(&product));
   PetscCall(pass.Run());
   PetscCall(FillWithNoise(z));
   window.Clear();
   for (PetscReal &failed : failures) {
     PetscCall(window.Push(z));
-    PetscCall(method.engine.jacobian.MultiplyPreconditioning(z, method.work));
+    PetscCall(method.work.jacobian.MultiplyPreconditioning(z, product));
     pass.Copy(z, window.Q(0));
-    PetscCall(method.M.ApplyInto(method.work, z));
+    PetscCall(method.M.ApplyInto(product, z));
     pass.Sanitize(z, &failed);
     pass.Combine(z, {{-1, z}, {1, window.Q(0)}});
     window.QueueProducts(pass, z);
@@ -82,10 +78,10 @@ PetscErrorCode Sweeps::Start(AcceleratedMethod &method, const SecantWindow &wind
   PetscFunctionBegin;
   count_ = count;
   state_ = State::Ended;
-  const bool wanted = count > 1 && method.alpha.IsAutomatic() && window.Depth() >= ritzCount;
+  const bool wanted = count > 1 && method.alpha.IsAutomatic() && window.Depth() >= constants.ritzValues;
   if (!wanted || method.M.GetKind() != Preconditioner::Kind::Linear) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasEntries(snes->jacobian_pre, &hasEntries));
-  if (method.engine.jacobian.ksp.AppliesOnce(BorrowedKSP::Method::Apply) && hasEntries) state_ = State::Waiting;
+  if (method.work.jacobian.solver.AppliesOnce(SolveMethod::Apply) && hasEntries) state_ = State::Waiting;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,20 +91,17 @@ PetscErrorCode Sweeps::Update(AcceleratedMethod &method, SecantWindow &window, O
 
   PetscFunctionBegin;
   if (state_ != State::Outdated) PetscFunctionReturn(PETSC_SUCCESS);
-  for (OwnedVec *work : {&z, &method.work}) PetscCall(EnsureLike(method.it.X(), *work));
+  PetscCall(EnsureLike(method.it.X(), z));
   PetscCall(FindRitzValues(method, window, z, &eigenvalues));
   double smallest = 1, largest = 0;
   for (const Complex eigenvalue : eigenvalues) {
     smallest = std::min(smallest, std::abs(eigenvalue));
     largest = std::max(largest, std::abs(eigenvalue));
   }
-  const double top = margin * largest;
-  if (!(largest > weakSpread * smallest)) {
-    state_ = State::Ended;
-    PetscCall(
-        method.engine.monitor.Print(method.Object(), "one sweep: more would not suit the preconditioner's spectrum"));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  const double top = constants.ritzMargin * largest;
+  state_ = largest > constants.weakSpread * smallest ? State::Fitted : State::Ended;
+  PetscCall(method.work.events.Record(event::Sweeps{Count(), static_cast<PetscReal>(top)}));
+  if (state_ == State::Ended) PetscFunctionReturn(PETSC_SUCCESS);
 
   // 1 - x p(x) gains the factor 1 - x/zero when p(x) becomes p(x) + (1 - x p(x))/zero.
   coefficients_.fill(0);
@@ -117,21 +110,19 @@ PetscErrorCode Sweeps::Update(AcceleratedMethod &method, SecantWindow &window, O
     for (int power = j; power > 0; --power) coefficients_[power] -= weight * coefficients_[power - 1];
     coefficients_[0] += weight;
   }
-  state_ = State::Fitted;
-  PetscCall(method.engine.monitor.Print(method.Object(), "%d sweeps of the preconditioner, for eigenvalues up to %g",
-                                        count_, top));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // Horner's rule, with the leading coefficient applied late so that a single sweep is P alone.
 PetscErrorCode Sweeps::Apply(AcceleratedMethod &method, Vec f, Vec z) const
 {
-  Vec r = method.work;
+  Vec r = nullptr;
 
   PetscFunctionBegin;
+  if (Count() > 1) PetscCall(method.it.Scratch(&r));
   PetscCall(method.M.ApplyInto(f, z));
   for (int power = Count() - 2; power >= 0; --power) {
-    PetscCall(method.engine.jacobian.MultiplyPreconditioning(z, r));
+    PetscCall(method.work.jacobian.MultiplyPreconditioning(z, r));
     method.it.Pass().Combine(r, {{power == count_ - 2 ? coefficients_[power + 1] : 1, r}, {coefficients_[power], f}});
     PetscCall(method.M.ApplyInto(r, z));
   }

@@ -1,16 +1,11 @@
 #include "snes/core/secant_window.hpp"
 
+#include "snes/core/constants.hpp"
+
 #include <algorithm>
 
 namespace momentum
 {
-namespace
-{
-
-// A pair whose pivot cancels to this share says nothing that the newer ones have not said.
-constexpr PetscReal dependentPivot = 1e-12;
-
-} // namespace
 
 void SecantWindow::Start(PetscInt depth)
 {
@@ -60,7 +55,7 @@ void SecantWindow::Eliminate(int m, PetscReal *solution)
   const auto entry = [this, m](int i, int j) -> PetscReal & { return system_[i * (m + 1) + j]; };
   PetscReal *const smallestPivot = solution;
 
-  for (int k = 0; k < m; ++k) smallestPivot[k] = dependentPivot * PetscAbsReal(entry(k, k));
+  for (int k = 0; k < m; ++k) smallestPivot[k] = constants.dependentPivot * PetscAbsReal(entry(k, k));
   for (int k = 0; k < m; ++k) {
     if (!(PetscAbsReal(entry(k, k)) > smallestPivot[k])) entry(k, k) = 0;
     for (int i = k + 1; i < m && entry(k, k) != 0; ++i) {

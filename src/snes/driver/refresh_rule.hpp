@@ -1,60 +1,55 @@
 #pragma once
 
-#include "snes/driver/settings.hpp"
-#include "snes/linear/lagged_jacobian.hpp"
+#include "snes/core/events.hpp"
 
 namespace momentum
 {
 
-// Decides when a new Jacobian is cheaper than going on, from the steps that the old one has wasted in this solve and in
-// earlier ones.
+// Decides from residual norms when a new Jacobian is cheaper than going on.
 //
-// A step is wasted as far as it gains fewer digits than this Jacobian's steps have on average, or than one. But a weak
-// preconditioner is slow however fresh, so now and then one product with the Jacobian shows how much is its fault.
+// A step that gains d digits wastes 1 - d/max(1, mean d) of itself, the mean being that since the last assembly. But a
+// weak preconditioner is slow however fresh, so only the share that the Jacobian's error explains is charged to it.
 class RefreshRule
 {
 public:
-  RefreshRule(Iteration &it, LaggedJacobian &jacobian, const Settings &settings)
-      : it_(it), jacobian_(jacobian), settings_(settings)
-  {
-  }
-
-  // `restartSteps` is what the method loses with each assembly.
+  // The price of an assembly includes the `restartSteps` that the method loses with it.
   void BeginSolve(PetscReal restartSteps);
   void NoteAssembly();
-  // Before a trial point with this residual norm is accepted.
-  void NoteStep(PetscReal norm);
-  // After that, if the rule is to decide. Overwrites the iteration's saved residual.
-  PetscErrorCode Judge(PetscReal linearGain);
-  // Why the next step needs a new Jacobian; null if it does not.
-  const char *Cause() const { return cause_; }
+  // A step from one norm to another. `krylovGain` is zero, or the digits for each linear iteration where only those can
+  // show the Jacobian's age. `cost` is that of an assembly, in steps.
+  void NoteStep(PetscReal before, PetscReal after, PetscReal krylovGain, PetscReal cost);
+  // After that: whether enough may be wasted to be worth a look at the Jacobian's error...
+  bool WantsErrorShare() const;
+  // ...and the share of the last step's residual which that explains.
+  void NoteErrorShare(PetscReal share);
 
+  // Why the next step needs a new Jacobian, if it does.
+  Cause Verdict(PetscReal target) const;
   // At the rate of the last half or so of this Jacobian's steps in this solve; zero until there is one.
-  PetscReal StepsToGo() const;
-  // The contraction per step that reaches the tolerance, with a step to spare, before the iteration limit.
-  PetscReal RequiredRate() const;
-  // Whether that takes Newton's steps, as under a limit that was chosen for them.
-  bool IsHurried() const;
-  // What an assembly was last taken to cost; zero if that has not mattered yet.
+  PetscReal StepsToGo(PetscReal target) const;
+  // Of the last step of this solve; zero until there is one.
+  PetscReal LastRate() const { return lastRate_; }
   PetscReal Cost() const { return cost_; }
+  PetscReal ErrorShare() const { return since_.errorShare; }
 
 private:
   struct Mark {
-    PetscInt step;
-    PetscReal norm;
+    PetscInt step = 0;
+    PetscReal norm = 0;
   };
-  PetscErrorCode MeasureBlame(bool solved);
+  struct SinceAssembly {
+    PetscReal digits = 0, steps = 0, bestKrylovGain = 0;
+    PetscReal suspected = 0, wasted = 0; // steps; the second are known to be the Jacobian's fault
+    PetscReal lastWaste = 0, errorShare = 1;
+  };
+  PetscReal Price() const { return cost_ + restartSteps_; }
 
-  Iteration &it_;
-  LaggedJacobian &jacobian_;
-  const Settings &settings_;
-  const char *cause_ = nullptr;
   PetscReal cost_ = 0, restartSteps_ = 0, lastRate_ = 0;
-  Mark older_{}, newer_{}, last_{};
-  // Since the last assembly.
-  PetscReal digits_ = 0, steps_ = 0, bestLinearGain_ = 0;
-  PetscReal suspected_ = 0, wasted_ = 0; // steps; the second are known to be the Jacobian's fault
-  PetscReal blame_ = 1;                  // its share when that was last measured
+  Mark older_, newer_, last_;
+  SinceAssembly since_;
 };
+
+// The contraction per step that takes the norm to the target with a step to spare; 1 if there is no target below it.
+PetscReal RequiredRate(PetscReal norm, PetscReal target, PetscInt stepsLeft);
 
 } // namespace momentum

@@ -1,6 +1,5 @@
 #include "snes/driver/rounding_floor.hpp"
 
-#include "snes/core/iteration.hpp"
 #include "vector/noise.hpp"
 
 namespace momentum
@@ -8,12 +7,8 @@ namespace momentum
 namespace
 {
 
-constexpr PetscReal floorUlps = 32;   // a residual that this many units in the last place explain is at the floor
-constexpr PetscReal probeUlps = 4096; // far enough above the floor to be measured, near enough to be linear
-constexpr PetscReal noiseMargin = 8;
-
-// change = f(x perturbed) - f(x)
-PetscErrorCode Respond(Iteration &it, PetscReal amplitude, Vec change)
+// F() = f(x perturbed) - f(x)
+PetscErrorCode Respond(Iteration &it, PetscReal amplitude)
 {
   PetscFunctionBegin;
   it.Save();
@@ -21,7 +16,7 @@ PetscErrorCode Respond(Iteration &it, PetscReal amplitude, Vec change)
   PetscCall(it.Pass().Run());
   PetscCall(PerturbRelatively(it.X(), amplitude));
   PetscCall(it.Probe());
-  it.Pass().Combine(change, {{1, it.F()}, {-1, it.SavedF()}});
+  it.Pass().Combine(it.F(), {{1, it.F()}, {-1, it.SavedF()}});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,15 +44,20 @@ PetscErrorCode UnexplainedNorm(Vec f, Vec response, PetscReal factor, PetscReal 
 
 } // namespace
 
-void RoundingFloor::Forget()
-{
-  *this = RoundingFloor();
-}
-
 void RoundingFloor::NoteStep(PetscReal ynorm, PetscReal xnorm)
 {
   distance_ += ynorm;
-  if (distance_ > 1e-3 * xnorm) Forget();
+  if (distance_ > constants.floorValidity * xnorm) Forget();
+}
+
+PetscErrorCode RoundingFloor::IsReached(Iteration &it, bool stalled, bool *reached)
+{
+  PetscFunctionBegin;
+  *reached = it.FNorm() == 0;
+  if (!*reached && it.FNorm() <= dueBelow_[Sensitivity]) PetscCall(TestSensitivity(it, reached));
+  if (!*reached && it.FNorm() <= dueBelow_[Roughness] && stalled) PetscCall(TestRoughness(it, reached));
+  PetscCall(it.Restore());
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RoundingFloor::Judge(Test test, const Iteration &it, Vec response, PetscReal responseNorm,
@@ -70,57 +70,52 @@ PetscErrorCode RoundingFloor::Judge(Test test, const Iteration &it, Vec response
   if (*reached) {
     // The floor of a large equation must not hide a small one that is still unsolved.
     PetscReal unexplained = 0;
-    PetscCall(UnexplainedNorm(it.SavedF(), response, 16 * factor, &unexplained));
-    *reached = unexplained <= 0.9 * fnorm;
+    PetscCall(UnexplainedNorm(it.SavedF(), response, 2 * constants.noiseMargin * factor, &unexplained));
+    *reached = unexplained <= constants.unexplained * fnorm;
   }
-  if (!*reached) dueBelow_[test] = PetscMin(level, fnorm / 2);
+  if (!*reached) dueBelow_[test] = PetscMin(level, constants.clearGain * fnorm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RoundingFloor::TestSensitivity(Iteration &it, bool *reached)
 {
-  FusedPass &pass = it.Pass();
-  Vec response = it.F();
-  PetscReal squares = 0;
+  PetscReal response = 0;
 
   PetscFunctionBegin;
-  if (it.FNorm() > dueBelow_[Sensitivity]) PetscFunctionReturn(PETSC_SUCCESS);
   // The other direction serves where the first leaves the domain.
   for (const PetscReal sign : {1, -1}) {
-    PetscCall(Respond(it, sign * probeUlps * PETSC_MACHINE_EPSILON, response));
-    pass.Dot(response, response, &squares);
-    PetscCall(pass.Reduce());
-    if (!PetscIsInfOrNanReal(squares)) break;
+    PetscCall(Respond(it, sign * constants.probeUlps * PETSC_MACHINE_EPSILON));
+    PetscCall(it.Norm(it.F(), &response));
+    if (!PetscIsInfOrNanReal(response)) break;
   }
-  PetscCall(Judge(Sensitivity, it, response, PetscSqrtReal(squares), floorUlps / probeUlps, reached));
+  PetscCall(Judge(Sensitivity, it, it.F(), response, constants.floorUlps / constants.probeUlps, reached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RoundingFloor::TestRoughness(Iteration &it, bool *reached)
 {
-  FusedPass &pass = it.Pass();
-  Vec slope = it.F(), noise = it.Y();
-  PetscReal slopeSquares, noiseSquares, longerNoise = 0;
+  const PetscReal margin = constants.noiseMargin;
+  PetscReal slope = 0, squares = 0, longerNoise = 0;
+  Vec noise;
 
   PetscFunctionBegin;
-  if (it.FNorm() > dueBelow_[Roughness]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(it.Scratch(&noise));
   // A second difference is noise if it stays as large over a shorter distance, where curvature's would not.
-  for (const PetscReal distance : {PETSC_SQRT_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON / 8}) {
-    PetscCall(Respond(it, distance, noise));
-    PetscCall(Respond(it, -distance, slope));
-    pass.Combine(noise, {{1, noise}, {1, slope}});
-    pass.Dot(noise, noise, &noiseSquares);
-    pass.Dot(slope, slope, &slopeSquares);
-    PetscCall(pass.Reduce());
+  for (const PetscReal distance : {PETSC_SQRT_MACHINE_EPSILON, PETSC_SQRT_MACHINE_EPSILON / margin}) {
+    PetscCall(Respond(it, distance));
+    it.Pass().Copy(it.F(), noise);
+    PetscCall(Respond(it, -distance));
+    it.Pass().Combine(noise, {{1, noise}, {1, it.F()}});
+    it.Pass().Dot(noise, noise, &squares);
+    PetscCall(it.Norm(it.F(), &slope));
     // A jump or a kink has a second difference as large as its first, and is no evidence of a root.
-    const PetscReal noiseNorm = PetscSqrtReal(noiseSquares), slopeNorm = PetscSqrtReal(slopeSquares);
+    const PetscReal norm = PetscSqrtReal(squares);
     const bool smooth =
-        *reached ? noiseNorm > longerNoise / 8 : noiseNorm <= 0.05 * slopeNorm && !PetscIsInfOrNanReal(slopeNorm);
-    longerNoise = PetscMax(longerNoise, noiseNorm);
-    PetscCall(Judge(Roughness, it, noise, smooth ? longerNoise : 0, noiseMargin, reached));
+        *reached ? norm > longerNoise / margin : norm <= constants.roughness * slope && !PetscIsInfOrNanReal(slope);
+    longerNoise = PetscMax(longerNoise, norm);
+    PetscCall(Judge(Roughness, it, noise, smooth ? longerNoise : 0, margin, reached));
     if (!*reached) break;
   }
-  PetscCall(VecZeroEntries(noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

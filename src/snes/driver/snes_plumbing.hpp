@@ -2,11 +2,11 @@
 //
 //   static constexpr const char *typeName;  static constexpr Limits limits;
 //   explicit Solver(SNES);  // must not throw
-//   Engine &GetEngine();
+//   Driver &GetDriver();
 //   PetscErrorCode SetUp(), Solve(), Reset(), SetFromOptions(compat::OptionItems), View(PetscViewer ascii);
 #pragma once
 
-#include "snes/driver/engine.hpp"
+#include "snes/driver/driver.hpp"
 
 #include <new>
 
@@ -32,7 +32,7 @@ public:
     snes->ops->destroy = Destroy;
     snes->usesksp = snes->usesnpc = snes->alwayscomputesfinalresidual = PETSC_TRUE;
     snes->npcside = PC_RIGHT;
-    const FindSettings find = [](SNES s) { return &Of(s).GetEngine().settings; };
+    const FindSettings find = [](SNES s) { return &Of(s).GetDriver().settings; };
     PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, find));
     PetscCall(compat::ResetDefaultTolerances(snes));
     ReplaceLimits(snes, stockLimits, Solver::limits);
@@ -45,12 +45,9 @@ public:
   template <class Change>
   static PetscErrorCode Set(SNES snes, Change change)
   {
-    PetscBool match;
-
     PetscFunctionBegin;
     PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-    PetscCall(PetscObjectTypeCompare(AsObject(snes), Solver::typeName, &match));
-    if (match) PetscCall(change(Of(snes)));
+    if (HasType(snes, Solver::typeName)) PetscCall(change(Of(snes)));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -58,23 +55,18 @@ public:
   template <class Value, class Read>
   static PetscErrorCode Get(SNES snes, Value *value, Read read)
   {
-    PetscBool match;
-
     PetscFunctionBegin;
     PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
     PetscCheck(value, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null pointer for the result");
-    PetscCall(PetscObjectTypeCompare(AsObject(snes), Solver::typeName, &match));
-    PetscCheck(match, CommOf(snes), PETSC_ERR_ARG_WRONG, "The SNES is not of type %s; call SNESSetType() first",
-               Solver::typeName);
+    PetscCheck(HasType(snes, Solver::typeName), CommOf(snes), PETSC_ERR_ARG_WRONG,
+               "The SNES is not of type %s; call SNESSetType() first", Solver::typeName);
     *value = read(Of(snes));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
 private:
-  static constexpr Limits stockLimits{50, 10000};
-
   static Solver &Of(SNES snes) { return *static_cast<Solver *>(snes->data); }
-  static BorrowedKSP &KSPOf(SNES snes) { return Of(snes).GetEngine().jacobian.ksp; }
+  static LinearSolver &KSPOf(SNES snes) { return Of(snes).GetDriver().work.jacobian.solver; }
 
   // PETSc does not record who set a value, so one that still equals the default counts as unset.
   static void ReplaceLimits(SNES snes, const Limits &from, const Limits &to)
@@ -96,7 +88,7 @@ private:
   {
     PetscFunctionBegin;
     PetscCall(KSPOf(snes).NoteChoices(true));
-    PetscCall(Of(snes).GetEngine().settings.SetFromOptions(snes, PetscOptionsObject));
+    PetscCall(Of(snes).GetDriver().settings.SetFromOptions(snes, PetscOptionsObject));
     PetscCall(Of(snes).SetFromOptions(PetscOptionsObject));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -114,12 +106,9 @@ private:
 
   static PetscErrorCode View(SNES snes, PetscViewer viewer)
   {
-    PetscBool ascii;
-
     PetscFunctionBegin;
-    PetscCall(PetscObjectTypeCompare(AsObject(viewer), PETSCVIEWERASCII, &ascii));
     if (!snes->ksp) PetscCall(KSPOf(snes).NoteChoices());
-    if (ascii) PetscCall(Of(snes).View(viewer));
+    if (HasType(viewer, PETSCVIEWERASCII)) PetscCall(Of(snes).View(viewer));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 

@@ -2,18 +2,6 @@
 
 namespace momentum
 {
-namespace
-{
-
-// A prediction that leaves more of the residual than this, by its own account, is not worth an evaluation.
-constexpr PetscReal uselessShare = 0.5;
-// Where a solve begins with the last one's residual, to within this share, the earlier steps get a weight in the fit:
-// enough to settle what the residuals leave open.
-constexpr PetscReal alikeShare = 0.1, stepWeight = 0.01;
-// A prediction that raised the norm, yet missed by less than this share, speaks for a next one with a similar rise.
-constexpr PetscReal trustedMiss = 0.8, clearRise = 2, similarRise = 3;
-
-} // namespace
 
 bool SolveMemory::IsRepetition(const Iteration &it)
 {
@@ -45,11 +33,11 @@ PetscReal SolveMemory::LastMiss() const
 void SolveMemory::Fit(PetscReal norm)
 {
   const SecantWindow &w = solves_;
-  const bool alike =
-      w.Size() > 1 && w.DD(0, 0) > 0 && PetscSqr(norm) + 2 * w.ZQ(0) + w.QQ(0, 0) < PetscSqr(alikeShare * norm);
+  const bool alike = w.Size() > 1 && w.DD(0, 0) > 0 &&
+                     PetscSqr(norm) + 2 * w.ZQ(0) + w.QQ(0, 0) < PetscSqr(constants.alikeShare * norm);
   const int pairs = (alike ? w.Size() : w.Depth()) - 1;
   const auto steps = [&](int i, int j) {
-    return alike && PetscMax(i, j) <= pairs ? PetscSqr(stepWeight * norm) * w.DD(i, j) / w.DD(0, 0) : 0;
+    return alike && PetscMax(i, j) <= pairs ? PetscSqr(constants.stepWeight * norm) * w.DD(i, j) / w.DD(0, 0) : 0;
   };
   const auto entry = [&](int i, int j) { return PetscMax(i, j) < pairs ? w.QQ(i, j) + steps(i + 1, j + 1) : 0; };
   const auto right = [&](int i) { return w.ZQ(i) - steps(0, i + 1); };
@@ -59,10 +47,11 @@ void SolveMemory::Fit(PetscReal norm)
 bool SolveMemory::IsGood(PetscReal contraction)
 {
   const PetscReal last = std::exchange(lastContraction_, contraction);
-  return contraction < 1 || (miss_ < trustedMiss && last > clearRise && contraction < similarRise * last);
+  return contraction < 1 || (miss_ < constants.trustedMiss && constants.clearGain * last > 1 &&
+                             contraction < constants.similarRise * last);
 }
 
-PetscErrorCode SolveMemory::Predict(Iteration &it, PetscInt depth, Iteration::Norms *norms, bool *tried)
+PetscErrorCode SolveMemory::Predict(Iteration &it, PetscInt depth, Norms *norms, bool *tried)
 {
   FusedPass &pass = it.Pass();
 
@@ -78,7 +67,7 @@ PetscErrorCode SolveMemory::Predict(Iteration &it, PetscInt depth, Iteration::No
     PetscCall(pass.Reduce());
     miss_ = LastMiss();
     Fit(it.FNorm());
-    *tried = solves_.Norm(c_) < uselessShare * it.FNorm();
+    *tried = solves_.Norm(c_) < constants.clearGain * it.FNorm();
   }
   if (*tried) {
     pass.Combine(it.X(), {{1, it.X()}});

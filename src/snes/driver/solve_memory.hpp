@@ -20,7 +20,7 @@ public:
 
   // At the initial guess. Unless the pairs promise too little, leaves a trial point with these norms in the iteration.
   // One reduction, and that point's residual.
-  PetscErrorCode Predict(Iteration &it, PetscInt depth, Iteration::Norms *norms, bool *tried);
+  PetscErrorCode Predict(Iteration &it, PetscInt depth, Norms *norms, bool *tried);
   // Whether a prediction with this contraction is better than the initial guess: it lowers the norm, or raises it like
   // the last one, which turned out to be near the solution.
   bool IsGood(PetscReal contraction);

@@ -20,8 +20,6 @@ public:
   // Forgets the pairs.
   void Start(SNESLagQNUpdateType type, PetscInt depth);
   void Clear();
-  // Free for other use between Correct() and the next RightHandSide(); null if the update has none to spare.
-  OwnedVec *Spare() { return type_ == SNES_LAGQN_UPDATE_BROYDEN ? nullptr : &work_; }
   int Pairs() const { return window_.Size(); }
 
   // Queues the pair of the step from xOld to x, and its products, on the pass. They count after its next reduction.

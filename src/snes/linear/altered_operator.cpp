@@ -9,11 +9,6 @@
 namespace momentum
 {
 
-void AlteredOperator::Release()
-{
-  if (taken_) *this = AlteredOperator(snes_);
-}
-
 // A shell gets a multiple of the identity, of the size and sign that it has on average.
 PetscErrorCode AlteredOperator::MeasureDiagonal(Iteration &it)
 {

@@ -16,7 +16,13 @@ public:
 
   // Starts from the present entries, at the current iterate, with sigma = 0.
   PetscErrorCode Take(Iteration &it);
-  void Release();
+  // The application's entries are new. Only Release() gives up the storage, and the signs of the mass.
+  void Invalidate()
+  {
+    taken_ = false;
+    sigma_ = 0;
+  }
+  void Release() { *this = AlteredOperator(snes_); }
   bool IsTaken() const { return taken_; }
   PetscErrorCode Shift(PetscReal sigma);
   PetscReal Sigma() const { return sigma_; }
@@ -28,6 +34,7 @@ public:
   template <class Action>
   PetscErrorCode WithMatrices(Action action)
   {
+    if (!taken_) return action();
     const auto lend = [&] {
       const Exchanged altered(*this);
       return action();

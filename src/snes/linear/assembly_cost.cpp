@@ -1,6 +1,7 @@
 #include "snes/linear/assembly_cost.hpp"
 
 #include "petsc/handle.hpp"
+#include "snes/core/constants.hpp"
 
 #include <cmath>
 #include <petscmomentum/engine.h>
@@ -10,16 +11,6 @@ namespace momentum
 {
 namespace
 {
-
-// Applications log few of their flops, or none. These are typical times, in flops of a sparse product, for each entry
-// of the matrix: between those of stencils and of finite elements.
-constexpr PetscLogDouble residualWork = 12, fillingWork = 80, unloggedCycleWork = 16;
-constexpr PetscLogDouble vectorWork = 40; // of a step, for each row
-constexpr PetscLogDouble leastSetUp = 4;  // in iterations, for a PC that logs no more
-constexpr PetscLogDouble fading = 7.0 / 8;
-// Of an external direct solver: a solve's work for each entry of the factors, and the entries in a row of them for
-// which a factorisation takes as long as one solve.
-constexpr PetscLogDouble factorEntryWork = 8, entriesPerSolve = 16;
 
 // Zero unless the PC is an external direct solver. Those log no flops, or the wrong ones.
 PetscErrorCode ExternalFactorEntries(PC pc, PetscLogDouble rows, PetscLogDouble entries, PetscLogDouble *count)
@@ -76,14 +67,13 @@ void AssemblyCost::NoteStep()
 {
   const PetscLogDouble began = stepBegan_;
   BeginStep();
-  stepSeconds_ = fading * (stepSeconds_ + stepBegan_ - began);
-  steps_ = fading * (steps_ + 1);
-  iterations_ *= fading;
+  stepSeconds_ = constants.fading * (stepSeconds_ + stepBegan_ - began);
+  steps_ = constants.fading * (steps_ + 1);
+  iterations_ *= constants.fading;
 }
 
 PetscErrorCode AssemblyCost::Count()
 {
-  constexpr PetscInt usualRow = 10;
   PetscBool countable, unlogged;
   MatInfo info{};
   PetscInt rows;
@@ -97,21 +87,22 @@ PetscErrorCode AssemblyCost::Count()
   PetscCall(MatGetSize(snes_->jacobian_pre, &rows, nullptr));
   PetscLogDouble sums[] = {info.nz_used, setUpFlops_, iterationFlops_};
   PetscCall(compat::Allreduce(sums, 3, MPIU_PETSCLOGDOUBLE, MPI_SUM, CommOf(snes_)));
-  const PetscLogDouble entries = sums[0] > rows ? sums[0] : usualRow * rows;
-  const PetscLogDouble residual = residualWork * entries;
+  const PetscLogDouble entries = sums[0] > rows ? sums[0] : constants.usualRow * rows;
+  const PetscLogDouble residual = constants.residualWork * entries;
   PetscCall(KSPGetPC(snes_->ksp, &pc));
   PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &unlogged, PCHYPRE, PCML, PCSHELL, ""));
   PetscCall(ExternalFactorEntries(pc, rows, entries, &factorEntries));
-  iterationWork_ = sums[2] + (unlogged ? unloggedCycleWork * entries : 0);
+  iterationWork_ = sums[2] + (unlogged ? constants.unloggedCycleWork * entries : 0);
   if (factorEntries > 0) {
-    iterationWork_ = factorEntryWork * factorEntries;
-    sums[1] = iterationWork_ * factorEntries / rows / entriesPerSolve;
+    iterationWork_ = constants.factorEntryWork * factorEntries;
+    sums[1] = iterationWork_ * factorEntries / rows / constants.entriesPerSolve;
   }
   // This routine takes its residuals off the count.
   PetscCall(SNESGetJacobian(snes_, nullptr, nullptr, &routine, nullptr));
   const PetscLogDouble differences = routine == SNESComputeJacobianDefault ? rows : colours_;
-  stepWork_ = residual + vectorWork * rows;
-  assemblyWork_ = fillingWork * entries + differences * residual + PetscMax(sums[1], leastSetUp * iterationWork_);
+  stepWork_ = residual + constants.vectorWork * rows;
+  assemblyWork_ = constants.fillingWork * entries + differences * residual +
+                  PetscMax(sums[1], constants.leastSetUp * iterationWork_);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

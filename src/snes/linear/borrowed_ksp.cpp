@@ -40,7 +40,7 @@ PetscErrorCode CopyGMRESSettings(KSP from, KSP to)
 } // namespace
 
 // Gives the KSP the donor's type, if there is one, this tolerance, if it is positive, and no initial guess.
-class BorrowedKSP::Loan
+class LinearSolver::Loan
 {
 public:
   Loan(KSP ksp, KSP donor, PetscReal tolerance)
@@ -75,7 +75,7 @@ private:
   PetscBool guessIsZero_;
 };
 
-PetscErrorCode BorrowedKSP::NoteChoices(bool optionsWillBeRead)
+PetscErrorCode LinearSolver::NoteChoices(bool optionsWillBeRead)
 {
   KSP ksp;
   PetscBool type = PETSC_FALSE, tolerance = PETSC_FALSE;
@@ -95,45 +95,46 @@ PetscErrorCode BorrowedKSP::NoteChoices(bool optionsWillBeRead)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void BorrowedKSP::Reset()
+void LinearSolver::Reset()
 {
   for (OwnedKSP &donor : donors_) donor = OwnedKSP();
   rightHandSide_ = OwnedVec();
 }
 
-BorrowedKSP::Method BorrowedKSP::Granted(Method wanted) const
+SolveMethod LinearSolver::Granted(SolveMethod wanted) const
 {
   const KSP ksp = snes_->ksp;
   // Each type's set-up would scale the matrix once more.
   if (typeChosen_ || (AsObject(ksp)->type_name && !HasType(ksp, KSPGMRES)) || compat::ScalesDiagonally(ksp))
-    return Method::Stock;
+    return SolveMethod::Stock;
   const bool suitsFlexible = (ksp->pc_side_set == PC_SIDE_DEFAULT || ksp->pc_side_set == PC_RIGHT) &&
                              (ksp->normtype_set == KSP_NORM_DEFAULT || ksp->normtype_set == KSP_NORM_UNPRECONDITIONED);
-  return wanted == Method::Flexible && !suitsFlexible ? Method::Stock : wanted;
+  return wanted == SolveMethod::Flexible && !suitsFlexible ? SolveMethod::Stock : wanted;
 }
 
-bool BorrowedKSP::ToleranceIsOpen() const
+bool LinearSolver::ToleranceIsOpen() const
 {
   return !toleranceChosen_ && snes_->ksp->rtol == stockTolerance && !snes_->ksp_ewconv;
 }
 
-PetscErrorCode BorrowedKSP::Donor(Method method, KSP *donor)
+PetscErrorCode LinearSolver::Donor(SolveMethod method, KSP *donor)
 {
   PetscFunctionBegin;
   *donor = nullptr;
   method = Granted(method);
-  if (method == Method::Stock) PetscFunctionReturn(PETSC_SUCCESS);
+  if (method == SolveMethod::Stock) PetscFunctionReturn(PETSC_SUCCESS);
   OwnedKSP &kept = donors_[static_cast<int>(method)];
   if (!kept) {
     PetscCall(KSPCreate(CommOf(snes_), kept.Out()));
-    PetscCall(KSPSetType(kept, method == Method::Apply ? KSPPREONLY : KSPFGMRES));
+    PetscCall(KSPSetType(kept, method == SolveMethod::Apply ? KSPPREONLY : KSPFGMRES));
   }
-  if (method == Method::Flexible && AsObject(snes_->ksp)->type_name) PetscCall(CopyGMRESSettings(snes_->ksp, kept));
+  if (method == SolveMethod::Flexible && AsObject(snes_->ksp)->type_name)
+    PetscCall(CopyGMRESSettings(snes_->ksp, kept));
   *donor = kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BorrowedKSP::SetUp(Method method)
+PetscErrorCode LinearSolver::SetUp(SolveMethod method)
 {
   const KSP ksp = snes_->ksp;
   KSP donor;
@@ -153,7 +154,7 @@ PetscErrorCode BorrowedKSP::SetUp(Method method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BorrowedKSP::Solve(Method method, PetscReal tolerance, Vec b, Vec x, Result *result)
+PetscErrorCode LinearSolver::Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result)
 {
   const KSP ksp = snes_->ksp;
   KSP donor;
@@ -167,6 +168,8 @@ PetscErrorCode BorrowedKSP::Solve(Method method, PetscReal tolerance, Vec b, Vec
   }
   PetscCall(Donor(method, &donor));
   const Loan loan(ksp, donor, ToleranceIsOpen() ? tolerance : 0);
+  const Override<PetscBool> errors(ksp->errorifnotconverged, tolerant ? PETSC_FALSE : ksp->errorifnotconverged);
+  const Override<PetscBool> reuse(ksp->pc->reusepreconditioner, holdsPC ? PETSC_TRUE : ksp->pc->reusepreconditioner);
   PetscCall(shortcut_.Solve(ksp, b, x));
   // Newton's method ends on a zero step. Ours takes none for evidence, and would be left without a direction.
   if (ksp->reason == KSP_CONVERGED_ATOL && ksp->its == 0 && ksp->rnorm > 0 && !TransformsSystem()) {
@@ -179,7 +182,18 @@ PetscErrorCode BorrowedKSP::Solve(Method method, PetscReal tolerance, Vec b, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BorrowedKSP::View(Method method, PetscReal tolerance, PetscViewer viewer) const
+PetscErrorCode LinearSolver::Precondition(Vec b, Vec x)
+{
+  SolveResult result;
+  return TransformsSystem() ? Solve(SolveMethod::Stock, 0, b, x, &result) : PCApply(snes_->ksp->pc, b, x);
+}
+
+bool LinearSolver::HasPreconditioner() const
+{
+  return !HasType(snes_->ksp->pc, PCNONE);
+}
+
+PetscErrorCode LinearSolver::View(SolveMethod method, PetscReal tolerance, PetscViewer viewer) const
 {
   const char *stock = AsObject(snes_->ksp)->type_name;
   const char *const types[] = {KSPPREONLY, KSPFGMRES, stock ? stock : KSPGMRES};

@@ -1,112 +1,94 @@
 #include "snes/linear/lagged_jacobian.hpp"
 
 #include "petsc/collective.hpp"
-#include "petsc/override.hpp"
-
-#include <petsc/private/kspimpl.h>
-#include <petsc/private/matimpl.h>
-#include <petsc/private/pcimpl.h>
+#include "petsc/internals.hpp"
 
 namespace momentum
 {
 
-// For whatever may difference the residual.
+// For whatever may change the matrices, or may take `differences` of the residual.
 template <class Action>
-PetscErrorCode LaggedJacobian::Feasibly(Action action)
+PetscErrorCode LaggedJacobian::Guarded(bool differences, Action action)
 {
   const PetscInt residuals = snes_->nfuncs;
-  const PetscErrorCode code = it_.IsBounded() ? bounds::WithContinuedResidual(snes_, action) : action();
+  const PetscErrorCode code = it_.matrices.Excused(
+      [&] { return differences && it_.IsBounded() ? bounds::WithContinuedResidual(snes_, action) : action(); });
   if (snes_->nfuncs != residuals) it_.NoteForeignEvaluations();
-  return code;
-}
-
-template <class Action>
-PetscErrorCode LaggedJacobian::WithOperator(Action action)
-{
-  const auto altered = [&] { return altered_.WithMatrices(action); };
-  const PetscErrorCode code = IsDifferenced() ? Feasibly(altered) : altered();
-  stamp_ = MatrixStamp(snes_); // the solver may scale or factor them
   return code;
 }
 
 void LaggedJacobian::Reset()
 {
-  ksp.Reset();
+  solver.Reset();
   cost = AssemblyCost(snes_);
   altered_.Release();
-  overwritten_ = false;
   Forget();
 }
 
-bool LaggedJacobian::IsDifferenced() const
+PetscErrorCode LaggedJacobian::Resume(SolveMethod method, bool keep)
 {
-  return snes_->jacobian && HasType(snes_->jacobian, MATMFFD);
-}
-
-PetscErrorCode LaggedJacobian::Resume(Method method, bool keep)
-{
-  const MatrixStamp now(snes_);
-  bool touched = true;
+  Mat A, P;
 
   PetscFunctionBegin;
   method_ = method;
-  assemblies_ = 0;
   NoteMove();
-  const bool intact = NeedsOwnEntries() ? altered_.IsTaken() && now.SameMatrices(stamp_) : now.SameEntries(stamp_);
-  if (keep && exists_ && !IsShifted()) PetscCall(OnAnyRank(CommOf(snes_), !intact, &touched));
-  exists_ = !touched;
+  const bool intact = it_.MatricesChangeWithinSolves() ? altered_.IsTaken() : !it_.MatricesChangedBetweenSolves();
+  exists_ = keep && IsReady() && intact && matrices_ == it_.matrices.Identity();
+  if (!exists_) PetscFunctionReturn(PETSC_SUCCESS);
   // The application may have lent the KSP to other matrices in the meantime.
-  const PC pc = snes_->ksp->pc;
-  if (exists_ && (pc->mat != snes_->jacobian || pc->pmat != snes_->jacobian_pre)) PetscCall(SetUpSolver());
+  PetscCall(KSPGetOperators(snes_->ksp, &A, &P));
+  if (A != snes_->jacobian || P != snes_->jacobian_pre) PetscCall(SetUpSolver());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LaggedJacobian::Fill(const char *cause, bool force)
+bool LaggedJacobian::IsScheduled() const
+{
+  const PetscInt lag = snes_->lagjacobian;
+  return lag != -1 && (lag <= 1 || (snes_->iter + snes_->jac_iter) % lag == 0);
+}
+
+PetscErrorCode LaggedJacobian::Assemble(bool setUp)
 {
   bool outsideDomain = false;
 
   PetscFunctionBegin;
+  PetscCall(it_.Pass().Run());
+  if (event >= 0) PetscCall(PetscLogEventBegin(event, snes_, 0, 0, 0));
   PetscCall(it_.SynchronizeApplication());
   const AssemblyCost::Meter meter(snes_);
-  const PetscInt lag = snes_->lagjacobian;
-  if (force) snes_->lagjacobian = 1;
   snes_->jacobiandomainerror = PETSC_FALSE;
-  const PetscErrorCode code =
-      Feasibly([this] { return SNESComputeJacobian(snes_, it_.X(), snes_->jacobian, snes_->jacobian_pre); });
-  if (force) snes_->lagjacobian = lag;
-  PetscCall(code);
+  PetscCall(Guarded(true, [this] {
+    return IsScheduled() ? SNESComputeJacobian(snes_, it_.X(), snes_->jacobian, snes_->jacobian_pre)
+                         : internals::ComputeJacobianOutOfTurn(snes_);
+  }));
   cost.NoteAssembly(meter);
   PetscCall(OnAnyRank(CommOf(snes_), std::exchange(snes_->jacobiandomainerror, PETSC_FALSE), &outsideDomain));
-  PetscCall(monitor_.Print(AsObject(snes_), "new Jacobian: %s", cause));
-  ++assemblies_;
   age_ = 0;
-  exists_ = !outsideDomain;
+  Forget();
+  if (!outsideDomain) PetscCall(Inherit(setUp));
+  if (event >= 0) PetscCall(PetscLogEventEnd(event, snes_, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LaggedJacobian::Assemble(const char *cause, bool *assembled, PetscReal sigma, bool force)
+PetscErrorCode LaggedJacobian::Inherit(bool setUp)
 {
-  const PetscInt lag = snes_->lagjacobian;
-
   PetscFunctionBegin;
-  // Without one of its own, the user's schedule takes whatever the matrices hold.
-  *assembled = force || (lag != -1 && (lag <= 1 || (snes_->iter + snes_->jac_iter) % lag == 0));
-  if (!*assembled && std::exchange(exists_, true)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(it_.Pass().Run());
-  if (event >= 0) PetscCall(PetscLogEventBegin(event, snes_, 0, 0, 0));
-  if (*assembled) PetscCall(Fill(cause, force));
-  if (exists_ && (sigma > 0 || it_.IsBounded() || NeedsOwnEntries()))
-    PetscCall(Feasibly([this] { return altered_.Take(it_); }));
-  else altered_.Release();
-  if (exists_) PetscCall(sigma > 0 ? Shift(sigma) : SetUpSolver());
-  if (event >= 0) PetscCall(PetscLogEventEnd(event, snes_, 0, 0, 0));
+  exists_ = true;
+  setUp_ = false;
+  matrices_ = it_.matrices.Identity();
+  if (it_.IsBounded() || it_.MatricesChangeWithinSolves())
+    PetscCall(Guarded(true, [this] { return altered_.Take(it_); }));
+  else if (setUp) altered_.Release();
+  else altered_.Invalidate();
+  if (setUp) PetscCall(SetUpSolver());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LaggedJacobian::Shift(PetscReal sigma)
 {
   PetscFunctionBegin;
-  PetscCall(altered_.Shift(sigma));
+  if (!altered_.IsTaken()) PetscCall(Guarded(true, [this] { return altered_.Take(it_); }));
+  PetscCall(Guarded(false, [&] { return altered_.Shift(sigma); }));
   PetscCall(SetUpSolver());
   PetscCall(altered_.ShiftCoarseLevels());
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,12 +97,13 @@ PetscErrorCode LaggedJacobian::Shift(PetscReal sigma)
 // As in vinewtonrsls, since a coarse grid's own equations know nothing of the bounds. Levels that exist are kept.
 PetscErrorCode LaggedJacobian::ChooseGalerkinLevels() const
 {
-  const PC pc = snes_->ksp->pc;
+  PC pc;
   PCMGGalerkinType galerkin;
   bool hasOperator = false, hasPreconditioning = false;
 
   PetscFunctionBegin;
-  if (!HasType(pc, PCMG) || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(snes_->ksp, &pc));
+  if (!HasType(pc, PCMG) || internals::IsSetUp(pc)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCMGGetGalerkin(pc, &galerkin));
   PetscCall(HasEntries(snes_->jacobian, &hasOperator));
   PetscCall(HasEntries(snes_->jacobian_pre, &hasPreconditioning));
@@ -134,6 +117,7 @@ PetscErrorCode LaggedJacobian::ChooseGalerkinLevels() const
 PetscErrorCode LaggedJacobian::SetUpSolver()
 {
   const AssemblyCost::Meter meter(snes_);
+  MatFactorType factored = MAT_FACTOR_NONE;
   PC pc;
 
   PetscFunctionBegin;
@@ -141,98 +125,82 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
   // Preconditioners that contain others never forget a failure of theirs.
   if (age_ == 0) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   if (it_.IsBounded()) PetscCall(ChooseGalerkinLevels());
-  bool factored = false;
-  PetscCall(WithOperator([&] {
-    const PetscErrorCode code = ksp.SetUp(method_);
-    factored = snes_->jacobian_pre->factortype != MAT_FACTOR_NONE;
-    return code;
+  PetscCall(Guarded(IsDifferenced(), [&] {
+    return altered_.WithMatrices([&] {
+      const PetscErrorCode code = solver.SetUp(method_);
+      (void)MatGetFactorType(snes_->jacobian_pre, &factored);
+      return code;
+    });
   }));
   PetscCheck(!factored || !altered_.IsTaken(), CommOf(snes_), PETSC_ERR_SUP,
              "SNES type %s cannot factor in place with bounds, in its rescue, or where the residual writes the matrix; "
              "leave out -pc_factor_in_place",
-             AsObject(snes_)->type_name);
+             TypeName(snes_));
   cost.NoteSetUp(meter);
+  setUp_ = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Happens once: from then on the entries are private. X() may be a trial point, which is near enough.
-PetscErrorCode LaggedJacobian::ReplaceIfOverwritten()
+PetscErrorCode LaggedJacobian::RemoveHeldAndNullParts(Vec x, bool nullSpace) const
 {
-  bool assembled = false;
+  MatNullSpace space = nullptr;
 
   PetscFunctionBegin;
-  if (altered_.IsTaken() || stamp_.SameEntries(MatrixStamp(snes_))) PetscFunctionReturn(PETSC_SUCCESS);
-  overwritten_ = true;
-  PetscCall(Assemble("the application has overwritten the last", &assembled, 0, true));
+  if (nullSpace) PetscCall(MatGetNullSpace(snes_->jacobian, &space));
+  if (space) PetscCall(MatNullSpaceRemove(space, x));
+  if (it_.IsBounded()) PetscCall(bounds::Reduce(snes_, {it_.X(), snes_->vec_func}, x, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LaggedJacobian::Solve(Method method, PetscReal tolerance, Vec b, Vec x, BorrowedKSP::Result *result)
+PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result)
 {
-  MatNullSpace nullSpace;
-
-  PetscFunctionBegin;
-  PetscCall(ReplaceIfOverwritten());
   const AssemblyCost::Meter meter(snes_);
+  MatFactorType factored;
+
+  PetscFunctionBegin;
   PetscCall(it_.Pass().Run());
   if (IsDifferenced()) {
     PetscCall(MatAssemblyBegin(snes_->jacobian, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(snes_->jacobian, MAT_FINAL_ASSEMBLY));
   }
   // After -pc_factor_in_place there is nothing to iterate on.
-  if (snes_->jacobian->factortype != MAT_FACTOR_NONE) method = Method::Apply;
-  PetscCall(WithOperator([&] { return ksp.Solve(method, tolerance, b, x, result); }));
+  PetscCall(MatGetFactorType(snes_->jacobian, &factored));
+  if (factored) method = SolveMethod::Apply;
+  // Until the ranks have agreed on it, and the driver orders a new Jacobian.
+  solver.holdsPC = !altered_.IsTaken() && it_.matrices.HaveChanged();
+  PetscCall(Guarded(IsDifferenced(), [&] {
+    return altered_.WithMatrices([&] { return solver.Solve(method, tolerance, b, x, result); });
+  }));
   cost.NoteSolve(meter, result->iterations);
   // A KSP removes the null space only when it preconditions from the left.
-  PetscCall(MatGetNullSpace(snes_->jacobian, &nullSpace));
-  if (nullSpace && !ksp.AppliesOnce(method)) PetscCall(MatNullSpaceRemove(nullSpace, x));
-  if (it_.IsBounded()) PetscCall(bounds::Reduce(snes_, {it_.X(), snes_->vec_func}, x, x));
+  PetscCall(RemoveHeldAndNullParts(x, !solver.AppliesOnce(method)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LaggedJacobian::Precondition(Vec b, Vec x)
 {
-  const PC pc = snes_->ksp->pc;
-  MatNullSpace nullSpace;
-
   PetscFunctionBegin;
-  if (ksp.TransformsSystem()) {
-    BorrowedKSP::Result result;
-    PetscCall(Solve(Method::Stock, 0, b, x, &result));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(it_.Pass().Run());
-  PetscCall(ReplaceIfOverwritten());
-  PetscCall(WithOperator([&] { return PCApply(pc, b, x); }));
-  PetscCall(MatGetNullSpace(snes_->jacobian, &nullSpace));
-  if (nullSpace) PetscCall(MatNullSpaceRemove(nullSpace, x));
-  if (it_.IsBounded()) PetscCall(bounds::Reduce(snes_, {it_.X(), snes_->vec_func}, x, x));
+  PetscCall(Guarded(IsDifferenced(), [&] { return altered_.WithMatrices([&] { return solver.Precondition(b, x); }); }));
+  PetscCall(RemoveHeldAndNullParts(x, true));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LaggedJacobian::CanMultiply(bool *able) const
+PetscErrorCode LaggedJacobian::Defect(Vec x, std::initializer_list<FusedPass::Term> b, PetscReal *norm)
 {
-  const Mat J = Assembled();
-  PetscBool multiplies;
+  bool able = false;
+  Vec defect;
 
   PetscFunctionBegin;
-  PetscCall(MatHasOperation(J, MATOP_MULT_ADD, &multiplies));
-  *able = multiplies && !HasType(J, MATMFFD) && J->factortype == MAT_FACTOR_NONE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LaggedJacobian::MultiplyAdd(Vec x, Vec y)
-{
-  return altered_.WithMatrices([&] { return MatMultAdd(Assembled(), x, y, y); });
-}
-
-PetscErrorCode LaggedJacobian::AssembleOnly(const char *cause)
-{
-  PetscFunctionBegin;
+  *norm = -1;
+  PetscCall(CanMultiply(Assembled(), &able));
+  if (!able) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(it_.Scratch(&defect));
   PetscCall(it_.Pass().Run());
-  PetscCall(Fill(cause, false));
-  if (exists_ && (it_.IsBounded() || it_.ResidualWritesMatrices())) PetscCall(altered_.Take(it_));
-  else altered_.Release();
+  PetscCall(Guarded(false, [&] { return altered_.WithMatrices([&] { return MatMult(Assembled(), x, defect); }); }));
+  it_.Pass().Combine(defect, {{1, defect}});
+  for (const FusedPass::Term &term : b) it_.Pass().AddTerm(-term.coefficient, term.vector);
+  PetscCall(it_.Norm(defect, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,7 +225,7 @@ PetscErrorCode LaggedJacobian::LeastSquares(PetscReal tolerance, PetscInt steps,
   // LSQR's own test would stop wherever the gradient is small beside the matrix.
   PetscCall(KSPConvergedDefaultCreate(&test));
   PetscCall(KSPSetConvergenceTest(lsqr, KSPConvergedDefault, test, KSPConvergedDefaultDestroy));
-  PetscCall(altered_.WithMatrices([&] { return KSPSolve(lsqr, it_.F(), x); }));
+  PetscCall(Guarded(false, [&] { return altered_.WithMatrices([&] { return KSPSolve(lsqr, it_.F(), x); }); }));
   PetscCall(KSPGetResidualNorm(lsqr, remainder));
   *remainder /= it_.FNorm();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -265,7 +233,7 @@ PetscErrorCode LaggedJacobian::LeastSquares(PetscReal tolerance, PetscInt steps,
 
 PetscErrorCode LaggedJacobian::MultiplyPreconditioning(Vec x, Vec y)
 {
-  return altered_.WithMatrices([&] { return MatMult(snes_->jacobian_pre, x, y); });
+  return Guarded(false, [&] { return altered_.WithMatrices([&] { return MatMult(snes_->jacobian_pre, x, y); }); });
 }
 
 } // namespace momentum

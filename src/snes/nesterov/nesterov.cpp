@@ -1,7 +1,7 @@
 // SNESNESTEROV as PETSc sees it: options, view and the public functions.
 #include "snes/driver/snes_plumbing.hpp"
 #include "snes/nesterov/algorithm.hpp"
-#include "snes/nesterov/register.hpp"
+#include "snes/register.hpp"
 
 namespace momentum::nesterov
 {
@@ -19,9 +19,13 @@ struct Solver {
 
   explicit Solver(SNES snes) : method(snes) {}
 
-  Engine &GetEngine() { return method.engine; }
+  Driver &GetDriver() { return method.driver; }
   PetscErrorCode SetUp() { return method.SetUp(); }
-  PetscErrorCode Reset() { return method.Reset(); }
+  PetscErrorCode Reset()
+  {
+    w = OwnedVec();
+    return method.Reset();
+  }
 
   PetscErrorCode Solve()
   {
@@ -35,7 +39,12 @@ struct Solver {
                "SNES type nesterov needs an objective for its function restart; call SNESSetObjective(), or use "
                "-snes_nesterov_restart gradient");
     PetscCall(method.Prepare());
-    PetscCall(nesterov::Solve(method, parameters));
+    Algorithm algorithm(method, parameters, w);
+    Refinement refinement(method.work);
+    Plan plan = method.PublishedPlan();
+    plan.strategies = {&algorithm};
+    plan.refinement = &refinement;
+    PetscCall(method.driver.Solve(plan));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
@@ -84,6 +93,7 @@ struct Solver {
 
   AcceleratedMethod method;
   Parameters parameters;
+  OwnedVec w;
 };
 
 using Plumbing = SNESPlumbing<Solver>;
@@ -141,10 +151,10 @@ PetscErrorCode SNESNesterovGetRefresh(SNES snes, SNESMomentumRefreshType *policy
 
 PetscErrorCode SNESNesterovSetMonitor(SNES snes, PetscViewer viewer)
 {
-  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.engine.monitor.SetViewer(viewer); });
+  return Plumbing::Set(snes, [=](Solver &solver) { return solver.method.work.events.monitor.SetViewer(viewer); });
 }
 
 PetscErrorCode SNESNesterovGetMonitor(SNES snes, PetscViewer *viewer)
 {
-  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.engine.monitor.Viewer(); });
+  return Plumbing::Get(snes, viewer, [](const Solver &solver) { return solver.method.work.events.monitor.Viewer(); });
 }

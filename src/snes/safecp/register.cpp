@@ -1,11 +1,11 @@
 // safecp as a SNESLineSearch type.
-#include "snes/safecp/register.hpp"
+#include "snes/register.hpp"
 
 #include "snes/safecp/safecp.hpp"
 
 #include <new>
 #include <petsc/private/linesearchimpl.h>
-#include <petscmomentum/lagqn.h>
+#include <petscmomentum/safecp.h>
 
 namespace momentum
 {

@@ -3,35 +3,13 @@
 #include "petsc/citations.hpp"
 #include "petsc/decision_monitor.hpp"
 #include "petsc/fp_trap.hpp"
+#include "petsc/matrix_copy.hpp"
 
 #include <algorithm>
 #include <petsc/private/linesearchimpl.h>
 
 namespace momentum::safecp
 {
-namespace
-{
-
-constexpr PetscReal largestRise = 1e4; // of the residual norm in one step that lowers the energy
-constexpr int searchesPerDifferenceTest = 10;
-
-PetscErrorCode IsAssembledMatrix(Mat matrix, bool *usable)
-{
-  PetscBool differenced = PETSC_FALSE, assembled = PETSC_FALSE, multiplies = PETSC_FALSE;
-  MatFactorType factored = MAT_FACTOR_NONE;
-
-  PetscFunctionBegin;
-  if (matrix) {
-    PetscCall(PetscObjectTypeCompare(AsObject(matrix), MATMFFD, &differenced));
-    PetscCall(MatAssembled(matrix, &assembled));
-    PetscCall(MatHasOperation(matrix, MATOP_MULT, &multiplies));
-    PetscCall(MatGetFactorType(matrix, &factored));
-  }
-  *usable = assembled && multiplies && !differenced && factored == MAT_FACTOR_NONE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-} // namespace
 
 PetscErrorCode SafeCP::Print(const char *format, ...) const
 {
@@ -73,7 +51,7 @@ PetscErrorCode SafeCP::ReadSettings(const SearchLine &line, Settings *settings) 
   settings->slopeTolerance = PetscMax(rtol, atol * line.DirectionNorm() / PetscAbsReal(line.OriginSlope()));
   if (PetscIsInfOrNanReal(settings->slopeTolerance)) settings->slopeTolerance = rtol;
 
-  PetscReal ceiling = largestRise * line.OriginResidualNorm();
+  PetscReal ceiling = constants.largestRise * line.OriginResidualNorm();
   if (guidance_) ceiling = PetscMin(ceiling, guidance_->ceiling);
   if (snes->divtol > 0 && snes->rnorm0 > 0) ceiling = PetscMin(ceiling, snes->divtol * snes->rnorm0);
   settings->ceiling = PetscMax(1, ceiling / line.OriginResidualNorm());
@@ -100,17 +78,17 @@ PetscErrorCode SafeCP::IsSymmetric(SearchLine &line, Trial *trial, bool *symmetr
   bool assembled = false;
 
   PetscFunctionBegin;
-  PetscCall(IsAssembledMatrix(jacobian, &assembled));
+  PetscCall(CanMultiply(jacobian, &assembled));
   if (assembled) {
     PetscCall(MatIsHermitianKnown(jacobian, &known, &declared));
     *symmetric = known && declared;
-    if (!*symmetric) PetscCall(line.TestSymmetry(jacobian, trial->lambda, symmetric));
+    if (!*symmetric) PetscCall(line.TestSymmetry(jacobian, symmetric));
     // A saddle point system, as of a fluid at rest, is symmetric too.
     if (*symmetric) PetscCall(line.TestDiagonal(jacobian, symmetric));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (searchesUntilDifferences_ == 0) {
-    searchesUntilDifferences_ = searchesPerDifferenceTest;
+    searchesUntilDifferences_ = constants.searchesPerDifferenceTest;
     PetscCall(line.TestSymmetryByDifferences(&symmetricByDifferences_));
     if (trial->usable) PetscCall(line.Try(trial->lambda, trial));
   }
@@ -122,7 +100,8 @@ PetscErrorCode SafeCP::IsSymmetric(SearchLine &line, Trial *trial, bool *symmetr
 // Whether the residual looks like the gradient of an energy that falls along -y.
 PetscErrorCode SafeCP::HasEnergy(SearchLine &line, Trial *trial, bool *energy)
 {
-  const PetscReal noise = 100 * PETSC_MACHINE_EPSILON * line.DirectionNorm() * line.OriginResidualNorm();
+  const PetscReal noise =
+      constants.floorUlps * PETSC_MACHINE_EPSILON * line.DirectionNorm() * line.OriginResidualNorm();
 
   PetscFunctionBegin;
   *energy = false;
@@ -159,15 +138,14 @@ PetscErrorCode SafeCP::Iterate(Method method, SearchLine &line, PetscInt retries
 // pass the solver's own test, or the energy is given up.
 PetscErrorCode SafeCP::FollowEnergy(SearchLine &line, const Settings &settings, Trial *trial, bool *found, bool *energy)
 {
-  const bool replaceable = guidance_ && guidance_->backtrackingTrials > 0;
   const CriticalPointSearch method(settings.limits, settings.slopeTolerance, settings.widthTolerance);
 
   PetscFunctionBegin;
-  if (replaceable && !(trial->usable && trial->norm <= settings.ceiling)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (IsReplaceable() && !(trial->usable && trial->norm <= settings.ceiling)) PetscFunctionReturn(PETSC_SUCCESS);
   if (IsWatched()) PetscCall(watchdog_.NoteFork(line.Origin(), line.OriginResidualNorm()));
   PetscCall(Print("looking for the critical point of the energy"));
   PetscCall(Iterate(method, line, settings.retries, settings.ceiling, trial, found));
-  if (*found && replaceable && guidance_->vouches && trial->norm > 1) PetscCall(guidance_->vouches(energy));
+  if (*found && IsReplaceable() && guidance_->acceptsRise && trial->norm > 1) PetscCall(guidance_->acceptsRise(energy));
   if (guidance_) guidance_->symmetric = guidance_->loweredEnergy = *energy;
   *found &= *energy;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -175,11 +153,9 @@ PetscErrorCode SafeCP::FollowEnergy(SearchLine &line, const Settings &settings, 
 
 PetscErrorCode SafeCP::FollowNorm(SearchLine &line, const Settings &settings, Trial *trial, bool *found)
 {
-  const PetscInt trials = guidance_ ? guidance_->backtrackingTrials : 0;
-
   PetscFunctionBegin;
   if (!NormBacktracking::DecreasesEnough(*trial)) PetscCall(Print("no energy; backtracking on the residual norm"));
-  const PetscInt retries = trials > 0 ? PetscMin(trials - 1, settings.retries) : settings.retries;
+  const PetscInt retries = IsReplaceable() ? PetscMin(constants.staleTrials - 1, settings.retries) : settings.retries;
   PetscCall(Iterate(NormBacktracking(settings.limits, search_->order), line, retries, PETSC_MAX_REAL, trial, found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -192,15 +168,15 @@ PetscErrorCode SafeCP::Search(SearchLine &line, const Settings &settings, Trial 
   const PetscReal first = search_->lambda > 0 ? search_->lambda : search_->damping;
   PetscCall(Try(line, std::clamp(first, settings.limits.smallest, settings.limits.largest), trial));
   const bool decreases = NormBacktracking::DecreasesEnough(*trial);
-  const PetscReal good = PetscMax(settings.slopeTolerance, guidance_ ? guidance_->goodRate : 0);
+  const PetscReal good = PetscMax(settings.slopeTolerance, IsReplaceable() ? constants.clearGain : 0);
   *found = decreases && (trial->norm <= good || PetscAbsReal(trial->slope) <= settings.slopeTolerance);
   if (*found) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(HasEnergy(line, trial, &energy));
   if (energy) PetscCall(FollowEnergy(line, settings, trial, found, &energy));
-  else if (!decreases && guidance_ && guidance_->vouches && guidance_->risesWithoutEnergy && trial->usable &&
+  else if (!decreases && guidance_ && guidance_->acceptsRise && guidance_->risesWithoutEnergy && trial->usable &&
            trial->norm <= settings.ceiling)
-    PetscCall(guidance_->vouches(found));
+    PetscCall(guidance_->acceptsRise(found));
   if (!energy) watchdog_.NoteNoEnergy();
   if (!energy && !*found) PetscCall(FollowNorm(line, settings, trial, found));
   PetscFunctionReturn(PETSC_SUCCESS);

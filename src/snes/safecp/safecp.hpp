@@ -35,6 +35,7 @@ private:
   PetscErrorCode HasEnergy(SearchLine &line, Trial *trial, bool *energy);
   PetscErrorCode IsSymmetric(SearchLine &line, Trial *trial, bool *symmetric);
   bool IsWatched() const;
+  bool IsReplaceable() const { return guidance_ && guidance_->replaceable; }
   bool OutOfResiduals() const;
   PetscErrorCode Print(const char *format, ...) const PETSC_ATTRIBUTE_FORMAT(2, 3);
 

@@ -11,11 +11,9 @@ namespace momentum::safecp
 namespace
 {
 
-constexpr PetscReal asymmetryTolerance = 0.05;
-
 bool NearlyEqual(PetscReal a, PetscReal b)
 {
-  return PetscAbsReal(a - b) < asymmetryTolerance * (PetscAbsReal(a) + PetscAbsReal(b));
+  return PetscAbsReal(a - b) < constants.asymmetry * (PetscAbsReal(a) + PetscAbsReal(b));
 }
 
 } // namespace
@@ -126,20 +124,20 @@ PetscErrorCode SearchLine::FormProbe()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SearchLine::TestSymmetry(Mat jacobian, PetscReal lambda, bool *symmetric)
+PetscErrorCode SearchLine::TestSymmetry(Mat jacobian, bool *symmetric)
 {
-  Vec product = x_;
+  OwnedVec product;
   PetscReal vJy, yJv;
 
   PetscFunctionBegin;
   PetscCall(FormProbe());
+  PetscCall(EnsureLike(f_, product));
   PetscCall(MatMult(jacobian, y_, product));
   pass_.Dot(product, probe_, &vJy);
   PetscCall(pass_.Run());
   PetscCall(MatMult(jacobian, probe_, product));
   pass_.Dot(product, y_, &yJv);
   PetscCall(pass_.Reduce());
-  PetscCall(MoveAlong(y_, lambda));
   *symmetric = NearlyEqual(vJy, yJv);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -34,7 +34,7 @@ public:
 
   // Both compare v.Jy with y.Jv for v = y^3, which lives where y does. The first multiplies by the matrix twice and
   // keeps the trial point; the second takes three residuals, after which a trial point has to be evaluated again.
-  PetscErrorCode TestSymmetry(Mat jacobian, PetscReal lambda, bool *symmetric);
+  PetscErrorCode TestSymmetry(Mat jacobian, bool *symmetric);
   PetscErrorCode TestSymmetryByDifferences(bool *symmetric);
   // Whether no entry of the diagonal is zero or negative, as far as the matrix tells.
   PetscErrorCode TestDiagonal(Mat jacobian, bool *positive);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "petsc/handle.hpp"
+#include "snes/core/stall_test.hpp"
 
 namespace momentum::safecp
 {
@@ -19,35 +20,31 @@ public:
     PetscFunctionBegin;
     if (state_ != State::Idle) PetscFunctionReturn(PETSC_SUCCESS);
     state_ = State::Watching;
-    record_ = norm;
-    idleSearches_ = 0;
+    stall_.Start(norm);
     PetscCall(VecDuplicate(x, fork_.Out()));
     PetscCall(VecCopy(x, fork_));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 
   // A step that shows no energy casts doubt on the earlier ones that did.
-  void NoteNoEnergy() { idleSearches_ += patience / 4; }
+  void NoteNoEnergy() { stall_.Note(constants.energyStall, PETSC_MAX_REAL, constants.levelSteps); }
 
   // After each search: the point to go back to, or null.
   Vec Judge(bool found, PetscReal norm)
   {
     if (state_ != State::Watching) return nullptr;
-    idleSearches_ = norm <= record_ / 2 ? 0 : idleSearches_ + 1;
-    if (idleSearches_ == 0) record_ = norm;
-    if (found && idleSearches_ < patience) return nullptr;
+    stall_.Note(constants.energyStall, norm);
+    if (found && !stall_.HasStalled(constants.energyStall)) return nullptr;
     state_ = State::Fired;
     return fork_;
   }
 
 private:
-  static constexpr int patience = 12; // searches that do not halve the residual norm
   enum class State { Idle, Watching, Fired };
 
   State state_ = State::Idle;
   OwnedVec fork_;
-  PetscReal record_ = 0;
-  int idleSearches_ = 0;
+  StallTest stall_;
 };
 
 } // namespace momentum::safecp

@@ -7,9 +7,6 @@ namespace momentum
 namespace
 {
 
-constexpr PetscInt patience = 1000;
-constexpr PetscReal momentumRestart = 20; // steps: alpha is estimated anew, and the momentum suits the old M
-
 EnumOption<SNESMomentumRefreshType, 3> RefreshOption(const char *option, const char *setter)
 {
   return {
@@ -30,9 +27,8 @@ PetscErrorCode AcceleratedMethod::SetUp()
 PetscErrorCode AcceleratedMethod::Reset()
 {
   PetscFunctionBegin;
-  PetscCall(engine.Reset());
+  PetscCall(driver.Reset());
   PetscCall(M.Reset());
-  PetscCall(work.Reset());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,11 +46,11 @@ PetscErrorCode AcceleratedMethod::SetFromOptions(compat::OptionItems PetscOption
     PetscCall(PetscOptionsGetString(Object()->options, Object()->prefix, names.alpha, text, sizeof text, nullptr));
     PetscCheck(text[0] != '-', CommOf(it.Snes()), PETSC_ERR_ARG_OUTOFRANGE,
                "SNES type %s needs a positive step size alpha, not -1; leave %s out for an automatic one",
-               Object()->type_name, names.alpha);
+               TypeName(Object()), names.alpha);
   }
   if (given) PetscCall(SetAlpha(value));
   PetscCall(RefreshOption(names.refresh, names.setRefresh).Read(PetscOptionsObject, &refresh, &given));
-  PetscCall(engine.monitor.SetFromOptions(Object(), PetscOptionsObject, names.monitor, names.setMonitor));
+  PetscCall(work.events.monitor.SetFromOptions(Object(), PetscOptionsObject, names.monitor, names.setMonitor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,7 +60,7 @@ PetscErrorCode AcceleratedMethod::SetAlpha(PetscReal value)
   PetscCheck(!PetscIsInfOrNanReal(value) && (value > 0 || value == PETSC_DECIDE), CommOf(it.Snes()),
              PETSC_ERR_ARG_OUTOFRANGE,
              "SNES type %s needs a positive step size alpha, not %g; leave -snes_%s_alpha out for an automatic one",
-             Object()->type_name, static_cast<double>(value), Object()->type_name);
+             TypeName(Object()), static_cast<double>(value), TypeName(Object()));
   alpha.given = value;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -82,7 +78,7 @@ PetscErrorCode AcceleratedMethod::CheckGamma(PetscReal gamma) const
   PetscFunctionBegin;
   PetscCheck(!PetscIsInfOrNanReal(gamma) && gamma >= 0, CommOf(it.Snes()), PETSC_ERR_ARG_OUTOFRANGE,
              "SNES type %s needs a gamma of at least 0, not %g; Nesterov's own choice is -snes_%s_gamma 3",
-             Object()->type_name, static_cast<double>(gamma), Object()->type_name);
+             TypeName(Object()), static_cast<double>(gamma), TypeName(Object()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,8 +94,8 @@ PetscErrorCode AcceleratedMethod::View(PetscViewer viewer, const Plan &plan) con
   }
   if (lastAlpha != 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: alpha %g, %" PetscInt_FMT " restarts\n",
-                                     static_cast<double>(lastAlpha), restarts));
-  PetscCall(engine.View(viewer, plan, BorrowedKSP::stockTolerance));
+                                     static_cast<double>(lastAlpha), work.events.thisSolve.Of<event::Restart>()));
+  PetscCall(driver.View(viewer, plan, stockTolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,11 +107,9 @@ PetscErrorCode AcceleratedMethod::Prepare()
   PetscCheck(!snes->linesearch || !HasType(snes->linesearch, SNESLINESEARCHSHELL), CommOf(snes), PETSC_ERR_SUP,
              "SNES type %s has no line search, and would pass by the application's own (as in Tao's pdipm); use "
              "-snes_type lagqn or newtonls",
-             Object()->type_name);
+             TypeName(Object()));
   PetscCall(Cite(Paper::AcceleratedResidual));
   PetscCall(M.SetUp());
-  stagnation = Stagnation();
-  restarts = 0;
   lastAlpha = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -125,47 +119,31 @@ Plan AcceleratedMethod::PublishedPlan() const
   Plan plan;
   plan.usesJacobian = M.GetKind() == Preconditioner::Kind::Linear;
   plan.adaptive = plan.usesJacobian && refresh == SNES_MOMENTUM_REFRESH_ADAPTIVE;
-  plan.restartSteps = momentumRestart;
+  plan.restartSteps = constants.momentumRestart;
   return plan;
 }
 
-PetscErrorCode AcceleratedMethod::Accept(const Iteration::Norms &norms, PetscReal stepAlpha, PetscReal stepBeta)
+PetscErrorCode AcceleratedMethod::ProposeStep(const Norms &norms, PetscReal stepAlpha, PetscReal stepBeta,
+                                              Proposal *proposal)
 {
-  PetscFunctionBegin;
-  PetscCall(engine.monitor.Print(Object(), "step with alpha %g, beta %g", static_cast<double>(stepAlpha),
-                                 static_cast<double>(stepBeta)));
+  *proposal = Proposal::Step(norms);
   lastAlpha = stepAlpha;
   alpha.NoteStep(norms.y);
-  PetscCall(engine.Accept(norms));
-  stagnation.Note(it.BestNorm());
-  // A given alpha may be slow on purpose.
-  if (it.Running() && alpha.IsAutomatic() && stagnation.HasStalled(patience))
-    PetscCall(it.GiveUp(SNES_DIVERGED_LOCAL_MIN));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return work.events.Record(event::MomentumStep{stepAlpha, stepBeta});
 }
 
-bool AcceleratedMethod::Refresh(const char *cause)
+PetscErrorCode AcceleratedMethod::NoteRestart(Cause cause, bool suspect, Proposal *proposal)
 {
-  return refresh != SNES_MOMENTUM_REFRESH_NEVER && !engine.jacobian.UserSetsLag() && engine.Refresh(cause);
+  const bool renewable = proposal->kind == Proposal::Kind::Step || work.jacobian.CanBeRenewed();
+  if ((suspect || refresh == SNES_MOMENTUM_REFRESH_RESTART) && MayRefresh() && renewable) proposal->cause = cause;
+  return work.events.Record(event::Restart{cause});
 }
 
-PetscErrorCode AcceleratedMethod::NoteRestart(const char *why, bool suspect, bool *refreshes)
+Proposal AcceleratedMethod::AfterFailedPreconditioner() const
 {
-  ++restarts;
-  *refreshes = (suspect || refresh == SNES_MOMENTUM_REFRESH_RESTART) && Refresh("restart");
-  return engine.monitor.Print(Object(), "restart: %s", why);
-}
-
-PetscErrorCode AcceleratedMethod::RecoverFromFailedPreconditioner()
-{
-  const char *cause = "the preconditioner failed";
+  if (MayRefresh() && work.jacobian.CanBeRenewed()) return Proposal::NewJacobian(Cause::PreconditionerFailed);
   const bool linear = M.GetKind() == Preconditioner::Kind::Linear;
-
-  PetscFunctionBegin;
-  PetscCall(it.Restore());
-  if (!Refresh(cause))
-    PetscCall(engine.rescue.Escalate(cause, linear ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_INNER));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Proposal::Failure(Cause::PreconditionerFailed, linear ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_INNER);
 }
 
 } // namespace momentum

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "petsc/enum_option.hpp"
-#include "snes/driver/engine.hpp"
-#include "snes/driver/stagnation.hpp"
+#include "snes/driver/driver.hpp"
+#include "snes/steps/fallbacks.hpp"
 #include "snes/steps/step_size.hpp"
 
 #include <petscmomentum/refresh.h>
@@ -20,12 +20,9 @@ struct AcceleratedMethod {
     const char *alpha, *setAlpha, *refresh, *setRefresh, *monitor, *setMonitor;
   };
 
-  explicit AcceleratedMethod(SNES snes)
-      : engine(snes), it(engine.it), M(it, engine.jacobian), alpha(it, M, engine.monitor)
-  {
-  }
+  explicit AcceleratedMethod(SNES snes) : driver(snes), work(driver.work), it(work.it), M(work), alpha(work, M) {}
 
-  PetscObject Object() const { return engine.Object(); }
+  PetscObject Object() const { return AsObject(it.Snes()); }
   PetscErrorCode SetUp();
   PetscErrorCode Reset();
   PetscErrorCode SetFromOptions(compat::OptionItems PetscOptionsObject, const Names &names);
@@ -38,25 +35,25 @@ struct AcceleratedMethod {
   PetscErrorCode Prepare();
   // For a published scheme: each solve stands alone.
   Plan PublishedPlan() const;
+  // A given alpha may be slow on purpose.
+  StallLimit Patience() const { return alpha.IsAutomatic() ? constants.momentumStall : Strategy::Traits{}.stall; }
 
-  PetscErrorCode Accept(const Iteration::Norms &norms, PetscReal stepAlpha, PetscReal stepBeta);
-  // Counts and shows it. *refreshes says whether a new Jacobian follows, as it does if the old one is `suspect`.
-  PetscErrorCode NoteRestart(const char *why, bool suspect, bool *refreshes);
-  // M^-1 of a finite residual was not finite: tries a new Jacobian, then the rescue.
-  PetscErrorCode RecoverFromFailedPreconditioner();
+  PetscErrorCode ProposeStep(const Norms &norms, PetscReal stepAlpha, PetscReal stepBeta, Proposal *proposal);
+  // Adds a wish for a new Jacobian to the proposal if the policy has one at each restart, or the old one is `suspect`.
+  PetscErrorCode NoteRestart(Cause cause, bool suspect, Proposal *proposal);
+  // M^-1 of a finite residual was not finite.
+  Proposal AfterFailedPreconditioner() const;
 
-  Engine engine;
+  Driver driver;
+  Workspace &work;
   Iteration &it;
   Preconditioner M;
   StepSize alpha;
   SNESMomentumRefreshType refresh = SNES_MOMENTUM_REFRESH_ADAPTIVE;
-  OwnedVec work; // for the recurrence to allocate and use as it likes
-  Stagnation stagnation;
-  PetscInt restarts = 0;
-  PetscReal lastAlpha = 0; // of the last accepted step
+  PetscReal lastAlpha = 0; // of the last step
 
 private:
-  bool Refresh(const char *cause);
+  bool MayRefresh() const { return refresh != SNES_MOMENTUM_REFRESH_NEVER && !work.jacobian.UserSetsLag(); }
 };
 
 // Equation 12: the momentum of step k since the last restart.

@@ -2,18 +2,10 @@
 
 namespace momentum
 {
-namespace
-{
-
-constexpr PetscReal sufficientDecrease = 1e-4;
-constexpr PetscReal shortestShare = 0.1; // of one trial, for the next
-constexpr PetscReal naturalSlack = 4, naturalTolerance = 0.1;
-
-} // namespace
 
 bool NormBacktracking::DecreasesEnough(const Trial &trial)
 {
-  const PetscReal required = 1 - 2 * sufficientDecrease * PetscMin(trial.lambda, 1);
+  const PetscReal required = 1 - 2 * constants.sufficientDecrease * PetscMin(trial.lambda, 1);
   return trial.usable && trial.norm < 1 && trial.norm * trial.norm <= required;
 }
 
@@ -36,54 +28,56 @@ Verdict NormBacktracking::Judge(const Trial &trial)
 
   PetscReal next = trial.lambda / 2;
   if (trial.usable && order_ >= 2) {
-    const PetscReal minimum = ModelMinimum(trial), shortest = shortestShare * trial.lambda;
+    const PetscReal minimum = ModelMinimum(trial), shortest = trial.lambda / constants.largestFactor;
     next = minimum > shortest ? PetscMin(minimum, next) : shortest; // also where the model overflows to NaN
   }
   previous_ = trial;
   return {Verdict::Retry, PetscMax(next, limits_.smallest)};
 }
 
-PetscErrorCode Backtrack(Iteration &it, PetscReal first, PetscInt trials, Shortened *step, const Merit &merit)
+PetscErrorCode Backtrack(Iteration &it, PetscReal first, PetscInt trials, Proposal *proposal, const Merit &merit)
 {
-  NormBacktracking search({1e-12, first}, 3);
-  Iteration::Norms &norms = step->norms;
+  constexpr PetscReal stockMinLambda = 1e-12;
+  NormBacktracking search({stockMinLambda, first}, SNES_LINESEARCH_ORDER_CUBIC);
   Verdict verdict{Verdict::Retry, first};
+  Trial trial{};
+  Norms norms;
 
   PetscFunctionBegin;
   it.Save();
   for (; verdict.kind == Verdict::Retry && trials > 0 && !it.IsOutOfResiduals(); --trials) {
-    Trial trial{verdict.lambda, 0, 0, false};
+    trial.lambda = verdict.lambda;
     it.Pass().Combine(it.X(), {{1, it.SavedX()}, {-trial.lambda, it.Y()}});
     PetscCall(it.Confine());
     PetscCall(it.Evaluate(&norms));
     trial.norm = norms.f / it.FNorm();
     if (merit && norms.Finite()) PetscCall(merit(&trial.norm));
     trial.usable = norms.Finite() && !PetscIsInfOrNanReal(trial.norm);
-    step->lambda = trial.lambda;
     verdict = search.Judge(trial);
   }
-  if (verdict.kind != Verdict::Accept) step->lambda = 0;
-  if (step->lambda == 0 || (step->lambda == 1 && !it.IsBounded())) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(it.FinishTrialPoint());
-  it.QueueStepNorms(&norms);
-  PetscCall(it.ReduceNorms(&norms));
+  if (verdict.kind != Verdict::Accept) PetscFunctionReturn(PETSC_SUCCESS);
+  if (trial.lambda != 1 || it.IsBounded()) {
+    PetscCall(it.FinishTrialPoint());
+    PetscCall(it.Norm(it.Y(), &norms.y));
+  }
+  *proposal = Proposal::Step(norms);
+  proposal->length = trial.lambda;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode NaturalTest(Iteration &it, LaggedJacobian &jacobian, PetscReal directionNorm, OwnedVec &scratch,
-                           bool *passes)
+PetscErrorCode NaturalTest(Workspace &work, PetscReal directionNorm, bool *passes)
 {
-  BorrowedKSP::Result result;
-  PetscReal squares = 0;
+  SolveResult result;
+  PetscReal norm;
+  Vec correction;
 
   PetscFunctionBegin;
   *passes = false;
-  if (jacobian.IsDifferenced()) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EnsureLike(it.X(), scratch));
-  PetscCall(jacobian.Solve(LaggedJacobian::Method::Flexible, naturalTolerance, it.F(), scratch, &result));
-  it.Pass().Dot(scratch, scratch, &squares);
-  PetscCall(it.Pass().Reduce());
-  *passes = PetscSqrtReal(squares) < naturalSlack * directionNorm;
+  if (work.jacobian.IsDifferenced()) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(work.it.Scratch(&correction));
+  PetscCall(work.jacobian.Solve(SolveMethod::Flexible, constants.looseTolerance, work.it.F(), correction, &result));
+  PetscCall(work.it.Norm(correction, &norm));
+  *passes = norm > 0 && norm < constants.naturalSlack * directionNorm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

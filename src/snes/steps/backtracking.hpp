@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/linear/lagged_jacobian.hpp"
+#include "snes/driver/strategy.hpp"
 
 #include <functional>
 
@@ -45,19 +45,12 @@ private:
 // Gives another norm than that of F(), at the trial point and relative to the current iterate's.
 using Merit = std::function<PetscErrorCode(PetscReal *)>;
 
-struct Shortened {
-  PetscReal lambda = 0; // zero if no step was found
-  Iteration::Norms norms{};
-};
+// NormBacktracking along -Y(), from the step `first`. If it finds a step, that becomes the proposal.
+PetscErrorCode Backtrack(Iteration &it, PetscReal first, PetscInt trials, Proposal *proposal, const Merit &merit = {});
 
-// NormBacktracking along -Y(), from the step `first`. If it finds a step, that is the trial point, ready to be
-// accepted.
-PetscErrorCode Backtrack(Iteration &it, PetscReal first, PetscInt trials, Shortened *step, const Merit &merit = {});
-
-// Deuflhard's natural test: whether J^-1 F at the trial point is no more than a few times the direction that led
-// there. The norm of F weighs the equations as they happen to be written, and often rises in a step that removes most
-// of the error.
-PetscErrorCode NaturalTest(Iteration &it, LaggedJacobian &jacobian, PetscReal directionNorm, OwnedVec &scratch,
-                           bool *passes);
+// Deuflhard's natural monotonicity test: whether J^-1 F at the trial point is no more than a few times the direction
+// that led there. The norm of F weighs the equations as they happen to be written, and often rises in a step that
+// removes most of the error.
+PetscErrorCode NaturalTest(Workspace &work, PetscReal directionNorm, bool *passes);
 
 } // namespace momentum

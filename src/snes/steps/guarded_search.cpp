@@ -1,16 +1,12 @@
 #include "snes/steps/guarded_search.hpp"
 
+#include "petsc/override.hpp"
 #include "snes/steps/backtracking.hpp"
-
-#include <petsc/private/linesearchimpl.h>
 
 namespace momentum
 {
 namespace
 {
-
-constexpr PetscInt retreats = 20;
-constexpr PetscReal retreatFactor = 0.25;
 
 enum class Result {
   Found,
@@ -22,33 +18,28 @@ enum class Result {
 PetscErrorCode ComputeReducedResidual(SNES snes, Vec x, Vec f)
 {
   PetscFunctionBegin;
-  PetscCall(bounds::Project(snes, x)); // not every search does, nor after the application's checks
+  PetscCall(bounds::Project(snes, x));
   PetscCall(SNESComputeFunction(snes, x, snes->vec_func));
   PetscCall(bounds::Reduce(snes, {x, snes->vec_func}, snes->vec_func, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Only the application's own search may give a `verdict` on the solve.
 PetscErrorCode ApplyOnce(Iteration &it, SNESLineSearch search, Result *result, SNESConvergedReason *verdict)
 {
   const SNES snes = it.Snes();
-  SNESLineSearchReason reason;
-
-  PetscFunctionBegin;
-  PetscReal norm = it.FNorm();
-  const PetscBool raisesErrors = std::exchange(snes->errorifnotconverged, PETSC_FALSE);
-  const auto operations = *search->ops;
-  if (it.IsBounded()) {
-    search->ops->snesfunc = ComputeReducedResidual;
-    search->ops->viproject = bounds::Project;
-    search->ops->vinorm = nullptr;
-  }
-  const auto apply = [&] { return SNESLineSearchApply(search, it.X(), it.F(), &norm, it.Y()); };
+  const Override<PetscBool> quiet(snes->errorifnotconverged, PETSC_FALSE);
   const bool shell = HasType(search, SNESLINESEARCHSHELL);
   const bool ignoresBounds = it.IsBounded() && (shell || HasType(search, SNESLINESEARCHNLEQERR));
   const bool mayLeaveBounds = ignoresBounds || (it.IsBounded() && HasType(snes->jacobian, MATMFFD));
+  PetscReal norm = it.FNorm();
+  const auto apply = [&] { return SNESLineSearchApply(search, it.X(), it.F(), &norm, it.Y()); };
+  SNESLineSearchReason reason;
+
+  PetscFunctionBegin;
+  if (it.IsBounded()) PetscCall(SNESLineSearchSetFunction(search, ComputeReducedResidual));
   const PetscErrorCode code = mayLeaveBounds ? bounds::WithContinuedResidual(snes, apply) : apply();
-  *search->ops = operations;
-  snes->errorifnotconverged = raisesErrors;
+  if (it.IsBounded()) PetscCall(SNESLineSearchSetFunction(search, SNESComputeFunction));
   PetscCall(code);
   PetscCall(SNESLineSearchGetReason(search, &reason));
   const SNESConvergedReason claim = std::exchange(snes->reason, SNES_CONVERGED_ITERATING);
@@ -64,49 +55,57 @@ PetscErrorCode ApplyOnce(Iteration &it, SNESLineSearch search, Result *result, S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ApplyStockSearch(Iteration &it, SNESLineSearch search, const SearchGuidance &guidance, bool *found,
-                                SNESConvergedReason *verdict)
+PetscErrorCode MendStockSearch(Iteration &it, SNESLineSearch search, const SearchGuidance &guidance, Result *result)
 {
-  const bool replaceable = guidance.backtrackingTrials > 0;
-  Result result = Result::Failed;
   PetscReal norm = 0, damping;
+  Proposal shortened;
 
   PetscFunctionBegin;
-  PetscCall(ApplyOnce(it, search, &result, verdict));
   // The search may have been told to compute no norms.
-  if (result == Result::Found) PetscCall(VecNorm(it.F(), NORM_2, &norm));
-  if (PetscIsInfOrNanReal(norm)) result = Result::NotFinite;
-  *found = result == Result::Found && (!replaceable || norm <= guidance.ceiling);
-  if (result == Result::Declined || (result == Result::NotFinite && !replaceable)) {
-    PetscCall(SNESLineSearchGetDamping(search, &damping));
-    Shortened step;
-    PetscCall(Backtrack(it, result == Result::Declined ? damping : retreatFactor * damping,
-                        replaceable ? guidance.backtrackingTrials : retreats, &step));
-    *found = step.lambda > 0;
-  }
+  if (*result == Result::Found) PetscCall(VecNorm(it.F(), NORM_2, &norm));
+  if (PetscIsInfOrNanReal(norm)) *result = Result::NotFinite;
+  else if (guidance.replaceable && norm > guidance.ceiling) *result = Result::Failed;
+  if (*result != Result::Declined && (*result != Result::NotFinite || guidance.replaceable))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESLineSearchGetDamping(search, &damping));
+  PetscCall(Backtrack(it, *result == Result::Declined ? damping : constants.retreat * damping,
+                      guidance.replaceable ? constants.staleTrials : PETSC_MAX_INT, &shortened));
+  if (shortened.kind == Proposal::Kind::Step) *result = Result::Found;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace
 
-PetscErrorCode GuardedSearch(Iteration &it, SNESLineSearch search, SearchGuidance &guidance, bool *found,
-                             SNESConvergedReason *verdict)
+PetscErrorCode GuardedSearch(Iteration &it, SNESLineSearch search, SearchGuidance &guidance, PetscReal directionNorm,
+                             const std::function<PetscErrorCode()> &queueMore, Proposal *proposal)
 {
+  SNESConvergedReason verdict = SNES_CONVERGED_ITERATING;
+  Result result = Result::Failed;
   GuideSearch guide = nullptr;
+  Norms norms;
 
   PetscFunctionBegin;
+  guidance.ceiling = it.Ceiling();
   guidance.loweredEnergy = false;
   PetscCall(PetscObjectQueryFunction(AsObject(search), guideSearchName, &guide));
-  if (!guide) {
-    PetscCall(ApplyStockSearch(it, search, guidance, found, verdict));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  Result result = Result::Failed;
-  PetscCall(guide(search, &guidance));
-  const PetscErrorCode code = ApplyOnce(it, search, &result, verdict);
-  PetscCall(guide(search, nullptr));
+  if (guide) PetscCall(guide(search, &guidance));
+  const PetscErrorCode code = ApplyOnce(it, search, &result, &verdict);
+  if (guide) PetscCall(guide(search, nullptr));
   PetscCall(code);
-  *found = result == Result::Found;
+  if (!guide) PetscCall(MendStockSearch(it, search, guidance, &result));
+
+  *proposal = Proposal::Failure(Cause::StepFailed, SNES_DIVERGED_LINE_SEARCH);
+  proposal->norms.y = directionNorm;
+  if (result != Result::Found) PetscFunctionReturn(PETSC_SUCCESS);
+  it.Pass().Combine(it.Y(), {{1, it.SavedX()}, {-1, it.X()}});
+  it.QueueStepNorms(&norms);
+  if (queueMore) PetscCall(queueMore());
+  PetscCall(it.ReduceNorms(&norms));
+  if (!norms.Finite() || (norms.y == 0 && !verdict)) PetscFunctionReturn(PETSC_SUCCESS);
+  *proposal = Proposal::Step(norms);
+  proposal->reason = verdict;
+  proposal->length = norms.y / directionNorm;
+  proposal->lowersEnergy = guidance.loweredEnergy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

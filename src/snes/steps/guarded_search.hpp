@@ -1,16 +1,15 @@
 #pragma once
 
-#include "snes/core/iteration.hpp"
+#include "snes/driver/strategy.hpp"
 #include "snes/steps/search_guidance.hpp"
 
 namespace momentum
 {
 
-// Applies a line search, of any type, to the direction in it.Y(), and leaves the trial point in it.X() and its
-// residual in it.F(). safecp follows the guidance. PETSc's own searches get what they lack: they cannot end the solve,
-// and a direction that leads them to NaN is shortened. Only the application's own search may
-// give a `verdict` on the solve. it.Save() must have been run.
-PetscErrorCode GuardedSearch(Iteration &it, SNESLineSearch search, SearchGuidance &guidance, bool *found,
-                             SNESConvergedReason *verdict);
+// Applies a line search, of any type, to the direction in it.Y(), and proposes its step or a failure. safecp follows
+// the guidance. PETSc's own searches get what they lack: they cannot end the solve, and a direction that leads them to
+// NaN is shortened. it.Save() must have been run. `queueMore` may add to the reduction of the step's norms.
+PetscErrorCode GuardedSearch(Iteration &it, SNESLineSearch search, SearchGuidance &guidance, PetscReal directionNorm,
+                             const std::function<PetscErrorCode()> &queueMore, Proposal *proposal);
 
 } // namespace momentum

@@ -23,15 +23,13 @@ PetscErrorCode Preconditioner::HasJacobian(bool *has) const
 {
   SNES snes = it_.Snes();
   DM dm;
-  PetscBool isShell;
   PetscErrorCode (*routine)(SNES, Vec, Mat, Mat, void *);
 
   PetscFunctionBegin;
   PetscCall(SNESGetDM(snes, &dm));
   PetscCall(DMSNESGetJacobian(dm, &routine, nullptr));
   // The DMSHELL that stands in for a missing DM would make a dense matrix.
-  PetscCall(PetscObjectTypeCompare(AsObject(dm), DMSHELL, &isShell));
-  *has = snes->jacobian_pre || routine || !isShell;
+  *has = snes->jacobian_pre || routine || !HasType(dm, DMSHELL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,7 +38,6 @@ PetscErrorCode Preconditioner::SetUp()
   SNES snes = it_.Snes();
   KSP ksp;
   PC pc;
-  PetscBool none, shell;
   bool hasJacobian = false;
   const Kind before = kind_;
 
@@ -51,11 +48,10 @@ PetscErrorCode Preconditioner::SetUp()
   }
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
-  const bool direct = jacobian_.ksp.AppliesOnce(BorrowedKSP::Method::Apply);
-  PetscCall(PetscObjectTypeCompare(AsObject(pc), PCNONE, &none));
-  PetscCall(PetscObjectTypeCompare(AsObject(pc), PCSHELL, &shell));
+  const bool direct = jacobian_.solver.AppliesOnce(SolveMethod::Apply);
+  const bool none = HasType(pc, PCNONE);
   PetscCall(HasJacobian(&hasJacobian));
-  const bool needsNoEntries = shell || !direct;
+  const bool needsNoEntries = HasType(pc, PCSHELL) || !direct;
   kind_ = (direct && none) || (!hasJacobian && !needsNoEntries) ? Kind::Identity : Kind::Linear;
   if (kind_ == Kind::Identity) {
     if (!none) PetscCall(PetscInfo(snes, "No Jacobian and no DM to make one: the PC is ignored\n"));
@@ -87,8 +83,8 @@ PetscErrorCode Preconditioner::ApplyInto(Vec f, Vec z)
   if (kind_ == Kind::Identity) {
     PetscCall(VecCopy(f, z));
   } else if (kind_ == Kind::Linear) {
-    BorrowedKSP::Result result;
-    PetscCall(jacobian_.Solve(BorrowedKSP::Method::Apply, 0, f, z, &result));
+    SolveResult result;
+    PetscCall(jacobian_.Solve(SolveMethod::Apply, 0, f, z, &result));
     // A solve that ran out of iterations still preconditions.
     failed = result.reason < 0 && result.reason != KSP_DIVERGED_ITS;
   } else {

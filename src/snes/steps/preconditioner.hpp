@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/linear/lagged_jacobian.hpp"
+#include "snes/driver/strategy.hpp"
 
 namespace momentum
 {
@@ -15,7 +15,7 @@ public:
     Nonlinear // M^-1 f(x) = x - N(x), with N a left nonlinear preconditioner
   };
 
-  Preconditioner(Iteration &it, LaggedJacobian &jacobian) : it_(it), jacobian_(jacobian) {}
+  explicit Preconditioner(Workspace &work) : it_(work.it), jacobian_(work.jacobian) {}
 
   // Finds out which kind applies, and creates matrices only for the linear one.
   PetscErrorCode SetUp();

@@ -5,8 +5,6 @@ namespace momentum
 namespace
 {
 
-constexpr int differenceTrials = 6;
-
 // F() = f(x + h v) - f(x), for an h that makes it usable if there is one.
 PetscErrorCode TakeDifference(Iteration &it, Vec v, PetscReal *h, bool *usable)
 {
@@ -14,15 +12,15 @@ PetscErrorCode TakeDifference(Iteration &it, Vec v, PetscReal *h, bool *usable)
 
   PetscFunctionBegin;
   *usable = false;
-  for (int trial = 0; trial < differenceTrials && !*usable; ++trial) {
-    PetscReal squares = 0;
+  for (int trial = 0; trial < constants.fewTrials && !*usable; ++trial) {
+    PetscReal norm = 0;
     pass.Combine(it.X(), {{1, it.SavedX()}, {*h, v}});
     PetscCall(it.Probe());
     pass.Combine(it.F(), {{1, it.F()}, {-1, it.SavedF()}});
-    pass.Dot(it.F(), it.F(), &squares);
-    PetscCall(pass.Reduce());
-    if (PetscIsInfOrNanReal(squares)) *h *= -0.01;
-    else if (PetscSqrtReal(squares) < 1e3 * PETSC_MACHINE_EPSILON * it.FNorm()) *h *= 1e4;
+    PetscCall(it.Norm(it.F(), &norm));
+    if (PetscIsInfOrNanReal(norm)) *h /= -PetscSqr(constants.largestFactor);
+    else if (norm < constants.roundingUlps * PETSC_MACHINE_EPSILON * it.FNorm())
+      *h *= constants.largestFactor * constants.roundingUlps;
     else *usable = true;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

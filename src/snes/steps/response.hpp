@@ -18,7 +18,7 @@ inline PetscReal DifferenceStep(const Iteration &it)
 // A step size for where the residual does not respond at all.
 inline PetscReal BlindStepSize(const Iteration &it)
 {
-  return 1e-3 * (1 + it.XNorm()) / it.FNorm();
+  return constants.blindStep * (1 + it.XNorm()) / it.FNorm();
 }
 
 // *product = h A v for a unit vector v, at the saved iterate; v, X() and F() are overwritten. h changes until the

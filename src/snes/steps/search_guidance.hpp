@@ -11,17 +11,16 @@ namespace momentum
 // What a solver knows about its direction and SNESLineSearchApply() has no argument for. A solver that guides a search
 // also goes back to its last iterate by itself if the search fails.
 struct SearchGuidance {
-  // A direction that a new Jacobian can replace is not worth many residuals. Zero leaves it to the search.
-  PetscInt backtrackingTrials = 0;
+  // A new Jacobian can replace the direction. So it is not worth many residuals, and a first trial that halves the norm
+  // stands: the solver's next step mends it for free.
+  bool replaceable = false;
   // A trial point with a larger residual norm counts as outside the domain.
   PetscReal ceiling = PETSC_MAX_REAL;
-  // A first trial that leaves no more than this share of the norm stands: the solver's next step mends it for free.
-  PetscReal goodRate = 0;
   // Whether the Jacobian is that of a convex energy. The search finds out when it has to, and the solver resets it.
   std::optional<bool> symmetric;
   // The solver's own test of a trial point that does not lower the residual norm. The energy of a Jacobian that can be
   // replaced needs it too.
-  std::function<PetscErrorCode(bool *)> vouches;
+  std::function<PetscErrorCode(bool *)> acceptsRise;
   // Whether that test alone lets a first trial stand.
   bool risesWithoutEnergy = true;
   // The search's answer.

@@ -5,12 +5,6 @@
 
 namespace momentum
 {
-namespace
-{
-
-constexpr int powerSteps = 8;
-
-} // namespace
 
 void StepSize::Start(PetscReal limit)
 {
@@ -25,7 +19,8 @@ void StepSize::Start(PetscReal limit)
 bool StepSize::IsOutdated() const
 {
   // The growing interval keeps the estimates a small share of the work.
-  const bool far = pathSinceEstimate_ > 0.1 * it_.XNorm() && stepsSinceEstimate_ >= 5 * estimates_;
+  const bool far = pathSinceEstimate_ > constants.farMove * it_.XNorm() &&
+                   stepsSinceEstimate_ >= constants.estimateInterval * estimates_;
   return IsAutomatic() && (invalid_ || far);
 }
 
@@ -33,35 +28,35 @@ void StepSize::NoteStep(PetscReal ynorm)
 {
   ++stepsSinceEstimate_;
   pathSinceEstimate_ += ynorm;
-  damping_ = PetscMin(1, 1.25 * damping_);
+  damping_ = PetscMin(1, constants.recovery * damping_);
 }
 
 void StepSize::Lower()
 {
-  caution_ *= 0.7;
-  target_ *= 0.7;
+  caution_ *= constants.caution;
+  target_ *= constants.caution;
 }
 
-PetscErrorCode StepSize::Estimate(Vec scratch)
+PetscErrorCode StepSize::Estimate()
 {
   FusedPass &pass = it_.Pass();
-  Vec probe = scratch;
-  PetscReal h = DifferenceStep(it_), largest = 0, mean = 0, squares = 0;
+  Vec probe;
+  PetscReal h = DifferenceStep(it_), largest = 0, mean = 0, norm = 0;
 
   PetscFunctionBegin;
   PetscCall(pass.Run());
+  PetscCall(it_.Scratch(&probe));
   PetscCall(FillWithNoise(probe));
   it_.Save();
   // A nonlinear preconditioner brings its own step size.
-  for (int step = 0; step < powerSteps && M_.GetKind() != Preconditioner::Kind::Nonlinear; ++step) {
+  for (int step = 0; step < constants.powerSteps && M_.GetKind() != Preconditioner::Kind::Nonlinear; ++step) {
     Vec product;
     Response response{};
-    pass.Dot(probe, probe, &squares);
-    PetscCall(pass.Reduce());
-    pass.Combine(probe, {{1 / PetscSqrtReal(squares), probe}});
+    PetscCall(it_.Norm(probe, &norm));
+    pass.Combine(probe, {{1 / norm, probe}});
     PetscCall(MeasureResponse(it_, M_, probe, &h, &product, &response));
     if (step == 0) mean = response.rayleigh;
-    const bool settled = step > 1 && PetscAbsReal(response.gain - largest) < 0.01 * largest;
+    const bool settled = step > 1 && PetscAbsReal(response.gain - largest) < constants.settled * largest;
     largest = PetscMax(largest, response.gain);
     if (settled || response.gain == 0) break;
     pass.Combine(probe, {{1 / (h * response.gain), product}});
@@ -74,14 +69,13 @@ PetscErrorCode StepSize::Estimate(Vec scratch)
   PetscReal alpha = largest > 0 ? 1 / PetscMax(largest / limit_, PetscAbsReal(mean)) : 1;
   if (largest == 0 && M_.IsIdentity()) alpha = BlindStepSize(it_);
   alpha *= caution_;
-  if (IsAutomatic()) target_ = mean < -0.01 * largest ? -alpha : alpha;
+  if (IsAutomatic()) target_ = mean < -constants.settled * largest ? -alpha : alpha;
   else target_ = PetscMin(target_, alpha);
   ++estimates_;
   stepsSinceEstimate_ = 0;
   pathSinceEstimate_ = 0;
   invalid_ = false;
-  PetscCall(monitor_.Print(AsObject(it_.Snes()), "largest eigenvalue about %g, so alpha %g",
-                           static_cast<double>(largest), static_cast<double>(target_)));
+  PetscCall(events_.Record(event::StepSize{largest, target_}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,7 +9,7 @@ namespace momentum
 class StepSize
 {
 public:
-  StepSize(Iteration &it, Preconditioner &M, const DecisionMonitor &monitor) : it_(it), M_(M), monitor_(monitor) {}
+  StepSize(Workspace &work, Preconditioner &M) : it_(work.it), M_(M), events_(work.events) {}
 
   PetscReal given = PETSC_DECIDE;
   bool IsAutomatic() const { return given == PETSC_DECIDE; }
@@ -22,14 +22,14 @@ public:
   bool IsOutdated() const;
   bool IsFresh() const { return estimates_ > 0 && stepsSinceEstimate_ == 0; }
   // A few residuals of power iteration at the current iterate. A given step size is only ever lowered.
-  PetscErrorCode Estimate(Vec scratch);
+  PetscErrorCode Estimate();
   // M has changed, and with it the spectrum.
   void Invalidate() { invalid_ = true; }
 
   void NoteStep(PetscReal ynorm);
   // For a step that was too long for this place: alpha recovers over the next accepted steps.
-  void Shorten() { damping_ *= 0.25; }
-  void UndoShortening() { damping_ = PetscMin(1, 4 * damping_); }
+  void Shorten() { damping_ *= constants.retreat; }
+  void UndoShortening() { damping_ = PetscMin(1, damping_ / constants.retreat); }
   // For an instability that the estimate missed: alpha stays lower for the rest of the solve.
   void Lower();
   bool IsExhausted() const { return damping_ * caution_ < PETSC_MACHINE_EPSILON; }
@@ -37,7 +37,7 @@ public:
 private:
   Iteration &it_;
   Preconditioner &M_;
-  const DecisionMonitor &monitor_;
+  EventLog &events_;
   PetscReal limit_ = 1, target_ = 0, damping_ = 1, caution_ = 1;
   PetscReal pathSinceEstimate_ = 0;
   PetscInt estimates_ = 0, stepsSinceEstimate_ = 0;

@@ -5,6 +5,9 @@
 namespace momentum
 {
 
+PetscErrorCode RegisterARDM();
+PetscErrorCode RegisterNesterov();
+PetscErrorCode RegisterLagQN();
 PetscErrorCode RegisterSafeCP();
 
 } // namespace momentum

@@ -1,0 +1,298 @@
+#include "snes/driver/driver.hpp"
+
+#include "petsc/fp_trap.hpp"
+#include "petsc/internals.hpp"
+
+#include <algorithm>
+
+namespace momentum
+{
+
+PetscErrorCode Driver::Reset()
+{
+  it_ = Iteration(snes_);
+  jacobian_.Reset();
+  memory_ = SolveMemory();
+  initialGuess_ = OwnedVec();
+  return bounds::Release(snes_);
+}
+
+PetscErrorCode Driver::Solve(const Plan &plan)
+{
+  const SuspendedFPTrap trapsOff;
+  Norms norms;
+
+  PetscFunctionBegin;
+  s_ = {};
+  s_.plan = plan;
+  s_.strategy = plan.strategies.front();
+  s_.firstRescue = plan.strategies.size();
+  s_.reportedLinearIterations = snes_->linear_its;
+  snes_->reason = SNES_CONVERGED_ITERATING;
+  snes_->iter = snes_->numFailures = snes_->numLinearSolveFailures = 0;
+  work.events.thisSolve = {};
+  floor_.Forget();
+  jacobian_.solver.tolerant = false;
+  PetscCall(it_.Start(&norms));
+  if (plan.usesJacobian) PetscCall(jacobian_.Resume(plan.solver, plan.keepsJacobian || jacobian_.UserSetsLag()));
+  PetscCall(norms.Finite() ? Report(false, PETSC_MAX_REAL) : EndNotFinite());
+  if (Running()) {
+    const PetscErrorCode code = Loop();
+    if (code != PETSC_SUCCESS || snes_->reason < 0) jacobian_.Forget();
+    PetscCall(code);
+  }
+  PetscCall(snes_->reason < 0 ? it_.ReturnToBest() : it_.Restore());
+  PetscCall(it_.SynchronizeApplication());
+  PetscCall(memory_.Learn(it_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Begin()
+{
+  Plan &plan = s_.plan;
+
+  PetscFunctionBegin;
+  if (memory_.IsRepetition(it_)) {
+    memory_.Forget();
+    if (!jacobian_.UserSetsLag()) jacobian_.Forget();
+    work.refresh.NoteAssembly();
+    firstRate_ = 1;
+  }
+  work.refresh.BeginSolve(plan.restartSteps);
+  s_.newtonStall.Start(it_.FNorm());
+  s_.watchesNewton = IsAdaptive() && plan.isRescued;
+  // Then a shorter time step is a cheaper cure for a failure than any of ours.
+  PetscCall(internals::TimeStepperWillRetry(snes_, &s_.callerRetries));
+  if (!s_.watchesNewton || !settings.rescue || s_.callerRetries) PetscFunctionReturn(PETSC_SUCCESS);
+  plan.strategies.insert(plan.strategies.end(), plan.rescues.begin(), plan.rescues.end());
+  PetscCall(EnsureLike(it_.X(), initialGuess_));
+  PetscCall(VecCopy(it_.X(), initialGuess_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Loop()
+{
+  PetscFunctionBegin;
+  PetscCall(Begin());
+  while (Running()) {
+    const Strategy::Traits traits = s_.strategy->Describe();
+    Proposal proposal;
+    if (std::exchange(s_.begunIteration, snes_->iter) < snes_->iter) PetscCall(RunCallbacks());
+    else if (std::exchange(s_.mayPredict, false)) PetscCall(Predict());
+    else if (s_.ownStall.HasStalled(traits.stall))
+      proposal = Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LOCAL_MIN);
+    else if (s_.watchesNewton && !traits.isRescue && s_.newtonStall.HasStalled(constants.newtonStall))
+      proposal = Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINE_SEARCH);
+    else if (const Cause cause = JacobianIsDue(); cause != Cause::None) PetscCall(Assemble(cause, &proposal));
+    else PetscCall(s_.strategy->Propose(&proposal));
+    if (Running()) PetscCall(proposal.kind == Proposal::Kind::Step ? Accept(proposal) : Reject(proposal));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::RunCallbacks()
+{
+  bool moved = false, failed = false;
+  Norms norms;
+
+  PetscFunctionBegin;
+  if (it_.MovesBetweenSteps()) {
+    PetscCall(it_.RunCallbacks(&norms, &moved, &failed));
+    if (!Running()) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(failed ? End(SNES_DIVERGED_INNER) : norms.Finite() ? it_.Adopt(norms) : EndNotFinite());
+    if (moved) jacobian_.NoteMove();
+    if (Running()) PetscCall(s_.strategy->NoteCallbacks(moved));
+  }
+  if (Running() && it_.FNorm() == 0) PetscCall(End(SNES_CONVERGED_FNORM_ABS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Predict()
+{
+  Norms norms;
+  bool tried = false;
+
+  PetscFunctionBegin;
+  // Where one step solves the problem, a prediction only adds to it. And it would pass by the application's checks.
+  const bool wanted = s_.plan.predicts && firstRate_ * it_.FNorm() > it_.Target() && it_.IsTested() &&
+                      snes_->max_its >= constants.fewestIterationsToPredict && !jacobian_.UserSetsLag() &&
+                      !internals::HasStepChecks(snes_);
+  PetscCall(memory_.Predict(it_, wanted ? settings.memory : 0, &norms, &tried));
+  const bool better = tried && norms.Finite() && norms.f < it_.Ceiling() && memory_.IsGood(norms.f / it_.FNorm());
+  if (tried) PetscCall(work.events.Record(event::Prediction{better, norms.f / it_.FNorm()}));
+  if (better) PetscCall(Commit(Proposal::Step(norms)));
+  else if (tried) PetscCall(it_.Restore());
+  jacobian_.cost.BeginStep();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Cause Driver::JacobianIsDue() const
+{
+  const Strategy::Jacobian need = s_.strategy->Describe().jacobian;
+  if (!s_.plan.usesJacobian || s_.wish != Cause::None) return s_.wish;
+  if (jacobian_.Exists() && jacobian_.IsOverwritten()) return Cause::Overwritten;
+  if (jacobian_.UserSetsLag()) return s_.scheduledAt < snes_->iter ? Cause::UsersLag : Cause::None;
+  if (!jacobian_.Exists()) return Cause::NoneToReuse;
+  if (need != Strategy::Jacobian::Lagged && jacobian_.Age() > 0) return Cause::Fallback;
+  if (need != Strategy::Jacobian::FreshEntries && !jacobian_.IsReady()) return Cause::Altered;
+  if (jacobian_.Age() == 0 || s_.passed) return Cause::None;
+  if (jacobian_.Age() > s_.plan.longestLag) return Cause::LagReached;
+  return s_.plan.adaptive ? work.refresh.Verdict(it_.Target()) : Cause::None;
+}
+
+PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
+{
+  const bool setUp = s_.strategy->Describe().jacobian != Strategy::Jacobian::FreshEntries;
+
+  PetscFunctionBegin;
+  s_.wish = Cause::None;
+  s_.scheduledAt = snes_->iter;
+  if (cause == Cause::UsersLag && !jacobian_.IsScheduled()) {
+    if (!jacobian_.Exists()) PetscCall(jacobian_.Inherit(setUp));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(work.events.Record(event::Assembly{cause}));
+  PetscCall(jacobian_.Assemble(setUp));
+  work.refresh.NoteAssembly();
+  s_.strategy->Restart();
+  if (jacobian_.Exists()) PetscFunctionReturn(PETSC_SUCCESS);
+  if (snes_->iter == 0) PetscCall(End(SNES_DIVERGED_JACOBIAN_DOMAIN));
+  *proposal = Proposal::Failure(Cause::JacobianFailed, SNES_DIVERGED_JACOBIAN_DOMAIN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Accept(const Proposal &step)
+{
+  Strategy *const strategy = s_.strategy;
+
+  PetscFunctionBegin;
+  if (s_.plan.usesJacobian) PetscCall(NoteProgress(step));
+  s_.ownStall.Note(strategy->Describe().stall, step.norms.f);
+  snes_->reason = step.reason;
+  PetscCall(Commit(step));
+  if (!Running() || s_.strategy != strategy) PetscFunctionReturn(PETSC_SUCCESS);
+  if (jacobian_.CanBeRenewed()) s_.wish = step.cause;
+  if (step.isLast) PetscCall(Reject({Proposal::Kind::Done}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Only steps with a new Jacobian count. From a degenerate start the first are tiny, and each doubling of their length
+// earns a free one.
+PetscReal Driver::WeightInStall(const Proposal &step)
+{
+  if (jacobian_.Age() > 0) return 0;
+  if (s_.callerRetries) return 1;
+  const PetscReal longest = std::clamp<PetscReal>(step.length, s_.longestStep, 1);
+  if (s_.longestStep > 0) s_.freeSteps += PetscLog2Real(longest / s_.longestStep);
+  s_.longestStep = longest;
+  if (s_.freeSteps < 1) return step.lowersEnergy ? constants.energyStepWeight : 1;
+  s_.freeSteps -= 1;
+  return 0;
+}
+
+// While the step is still a trial.
+PetscErrorCode Driver::NoteProgress(const Proposal &step)
+{
+  const PetscReal before = it_.FNorm(), after = step.norms.f;
+  // A differenced operator is always current, and only the linear solves show the age of its preconditioner.
+  const PetscReal krylovGain = jacobian_.IsDifferenced() ? step.linearGain : 0;
+  const bool level = after > constants.levelRate * before && after <= before && !step.lowersEnergy;
+  PetscReal cost = 0, error = -1;
+
+  PetscFunctionBegin;
+  s_.newtonStall.Note(constants.newtonStall, after, WeightInStall(step), level);
+  jacobian_.NoteStep();
+  if (s_.strategy->Describe().jacobian != Strategy::Jacobian::Lagged) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!std::exchange(s_.hasStepped, true)) firstRate_ = after / before;
+  jacobian_.cost.NoteStep();
+  if (after <= it_.Target() || s_.passed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (IsAdaptive()) PetscCall(jacobian_.cost.Steps(settings.assemblyCost, &cost));
+  work.refresh.NoteStep(before, after, krylovGain, cost);
+  if (!IsAdaptive() || !work.refresh.WantsErrorShare()) PetscFunctionReturn(PETSC_SUCCESS);
+  if (krylovGain == 0) PetscCall(jacobian_.Defect(it_.Y(), {{1, it_.SavedF()}, {-1, it_.F()}}, &error));
+  const PetscReal harm = step.linearGain > 0 ? constants.harmToSolves : constants.harmToApplications;
+  work.refresh.NoteErrorShare(error < 0 ? 1 : harm * error / after);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Any proposal but a step.
+PetscErrorCode Driver::Reject(const Proposal &proposal)
+{
+  const bool failedStep = proposal.norms.y < PETSC_MAX_REAL;
+  bool atFloor = false;
+
+  PetscFunctionBegin;
+  PetscCall(it_.Restore());
+  if (proposal.norms.y < snes_->stol * it_.XNorm() && !s_.passed) PetscCall(floor_.IsReached(it_, true, &atFloor));
+  if (failedStep) s_.ownStall.Note(s_.strategy->Describe().stall, PETSC_MAX_REAL);
+  if (atFloor || (s_.passed && proposal.kind != Proposal::Kind::Retry)) {
+    PetscCall(End(SNES_DIVERGED_LOCAL_MIN));
+  } else if (it_.IsOutOfResiduals()) {
+    PetscCall(End(SNES_DIVERGED_FUNCTION_COUNT));
+  } else if (proposal.kind == Proposal::Kind::Failure) {
+    PetscCall(MoveOn(proposal));
+  } else if (proposal.kind == Proposal::Kind::Done) {
+    PetscCall(HandOver(*s_.plan.strategies[s_.stage = 0], Cause::Recovered));
+  } else {
+    if (proposal.fromBest) PetscCall(ReturnToBest());
+    if (proposal.cause != Cause::None && jacobian_.CanBeRenewed()) s_.wish = proposal.cause;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::MoveOn(const Proposal &failure)
+{
+  const std::vector<Strategy *> &strategies = s_.plan.strategies;
+  bool atFloor = false;
+
+  PetscFunctionBegin;
+  if (failure.reason) s_.failure = failure.reason;
+  // Only the rescue can go on from a point without a Jacobian.
+  s_.stage = PetscMax(s_.stage + 1, failure.cause == Cause::JacobianFailed ? s_.firstRescue : 0);
+  const bool spent = s_.stage == strategies.size();
+  if (!spent && strategies[s_.stage]->Describe().isRescue) PetscCall(floor_.IsReached(it_, true, &atFloor));
+  PetscCall(spent || atFloor ? End(s_.failure) : HandOver(*strategies[s_.stage], failure.cause));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::HandOver(Strategy &strategy, Cause cause)
+{
+  const Strategy::Traits traits = strategy.Describe();
+  const bool rescued = s_.strategy->Describe().isRescue;
+
+  PetscFunctionBegin;
+  PetscCall(work.events.Record(event::Handover{cause, traits.name}));
+  s_.strategy = &strategy;
+  s_.wish = Cause::None;
+  work.refresh.NoteAssembly();
+  if (traits.origin == Strategy::Origin::Best) PetscCall(ReturnToBest());
+  strategy.Begin();
+  strategy.Restart();
+  if (traits.origin == Strategy::Origin::InitialGuess && snes_->iter > 0) {
+    // The way back counts as a step.
+    Norms norms;
+    it_.Save();
+    it_.Pass().Copy(initialGuess_, it_.X());
+    it_.Pass().Combine(it_.Y(), {{1, it_.SavedX()}, {-1, it_.X()}});
+    PetscCall(it_.Evaluate(&norms));
+    jacobian_.NoteMove();
+    PetscCall(norms.Finite() ? Commit(Proposal::Step(norms)) : End(s_.failure));
+  }
+  s_.ownStall.Start(it_.FNorm());
+  if (rescued) s_.newtonStall.Start(it_.FNorm());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::ReturnToBest()
+{
+  PetscFunctionBegin;
+  if (it_.FNorm() > it_.BestNorm()) {
+    jacobian_.NoteMove();
+    floor_.Forget();
+  }
+  PetscCall(it_.ReturnToBest());
+  if (Running() && PetscIsInfOrNanReal(it_.FNorm())) PetscCall(EndNotFinite());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum

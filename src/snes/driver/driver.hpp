@@ -1,0 +1,79 @@
+#pragma once
+
+#include "snes/core/stall_test.hpp"
+#include "snes/driver/rounding_floor.hpp"
+#include "snes/driver/settings.hpp"
+#include "snes/driver/solve_memory.hpp"
+#include "snes/driver/strategy.hpp"
+
+namespace momentum
+{
+
+// The loop of every nonlinear solve. Nothing else accepts a step, orders a Jacobian or ends a solve.
+// docs/architecture.md draws its states. driver.cpp has the loop, and outcome.cpp what the SNES is told.
+class Driver
+{
+public:
+  explicit Driver(SNES snes) : work(snes), snes_(snes), it_(work.it), jacobian_(work.jacobian) {}
+
+  PetscErrorCode Solve(const Plan &plan);
+  PetscErrorCode Reset();
+  PetscErrorCode View(PetscViewer viewer, const Plan &plan, PetscReal tolerance) const;
+
+  Settings settings;
+  Workspace work;
+
+private:
+  // What one solve keeps from one turn of the loop to the next.
+  struct State {
+    Plan plan;
+    size_t stage = 0, firstRescue = 0; // in plan.strategies
+    Strategy *strategy = nullptr;      // that of the stage, or the refinement
+    Cause wish = Cause::None;          // for a new Jacobian
+    PetscInt begunIteration = -1;      // the last one for which the callbacks have run
+    PetscInt scheduledAt = -1;         // the last one for which -snes_lag_jacobian was asked
+    PetscInt reportedLinearIterations = 0;
+    StallTest ownStall, newtonStall;                   // by the strategy's limit, and of steps with a new Jacobian
+    PetscReal longestStep = 0, freeSteps = 0;          // see WeightInStall()
+    bool watchesNewton = false, callerRetries = false; // the second, with a shorter time step
+    bool mayPredict = true, hasStepped = false;
+    SNESConvergedReason failure = SNES_DIVERGED_LINE_SEARCH;
+    SNESConvergedReason passed = SNES_CONVERGED_ITERATING; // the norm's verdict, while the error is refined
+    PetscReal passedNorm = 0;
+  };
+
+  bool Running() const { return snes_->reason == SNES_CONVERGED_ITERATING; }
+  bool IsAdaptive() const { return s_.plan.adaptive && !jacobian_.UserSetsLag(); }
+
+  PetscErrorCode Begin();
+  PetscErrorCode Loop();
+  PetscErrorCode RunCallbacks();
+  PetscErrorCode Predict();
+  Cause JacobianIsDue() const;
+  PetscErrorCode Assemble(Cause cause, Proposal *proposal);
+  PetscErrorCode Accept(const Proposal &step);
+  PetscErrorCode NoteProgress(const Proposal &step);
+  PetscReal WeightInStall(const Proposal &step);
+  PetscErrorCode Reject(const Proposal &proposal);
+  PetscErrorCode MoveOn(const Proposal &failure);
+  PetscErrorCode HandOver(Strategy &strategy, Cause cause);
+  PetscErrorCode ReturnToBest();
+
+  PetscErrorCode Commit(const Proposal &step, bool atFloor = false);
+  PetscErrorCode Report(bool atFloor, PetscReal errorBound);
+  PetscErrorCode Test(bool atFloor, PetscReal errorBound);
+  PetscErrorCode IsConfirmed(PetscReal errorBound, bool *confirmed);
+  PetscErrorCode End(SNESConvergedReason reason);
+  PetscErrorCode EndNotFinite();
+
+  SNES snes_;
+  Iteration &it_;
+  LaggedJacobian &jacobian_;
+  RoundingFloor floor_;
+  SolveMemory memory_;
+  OwnedVec initialGuess_;
+  PetscReal firstRate_ = 1; // of the method's first step in the last solve
+  State s_;
+};
+
+} // namespace momentum

@@ -1,0 +1,146 @@
+// The driver's side towards the SNES: the count of iterations, the monitors, the convergence test and the reason.
+#include "petsc/collective.hpp"
+#include "snes/driver/driver.hpp"
+#include "snes/driver/stopping.hpp"
+
+namespace momentum
+{
+
+// The one place where a trial point becomes the next iterate.
+PetscErrorCode Driver::Commit(const Proposal &step, bool atFloor)
+{
+  const bool suspect = !s_.passed && SuggestsFloor(it_.FNorm(), step.norms, Tolerances::Of(it_));
+
+  PetscFunctionBegin;
+  PetscCall(it_.Adopt(step.norms));
+  it_.path_ += step.norms.y;
+  floor_.NoteStep(step.norms.y, step.norms.x);
+  ++snes_->iter;
+  if (suspect && !atFloor) PetscCall(floor_.IsReached(it_, false, &atFloor));
+  PetscCall(Report(atFloor, atFloor ? PETSC_MAX_REAL : step.norms.y / PetscMin(step.length, 1)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Report(bool atFloor, PetscReal errorBound)
+{
+  const PetscInt linearIterations = snes_->linear_its - std::exchange(s_.reportedLinearIterations, snes_->linear_its);
+
+  PetscFunctionBegin;
+  PetscCall(SNESLogConvergenceHistory(snes_, it_.FNorm(), linearIterations));
+  if (compat::monitorsRunBeforeTest) PetscCall(SNESMonitor(snes_, snes_->iter, it_.FNorm()));
+  if (Running()) PetscCall(Test(atFloor, errorBound));
+  if (!compat::monitorsRunBeforeTest) PetscCall(SNESMonitor(snes_, snes_->iter, it_.FNorm()));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Test(bool atFloor, PetscReal errorBound)
+{
+  const bool tested = snes_->normschedule == SNES_NORM_ALWAYS, atLimit = snes_->iter >= snes_->max_its;
+  SNESConvergedReason &reason = snes_->reason;
+  bool confirmed = true;
+
+  PetscFunctionBegin;
+  if (s_.passed) PetscFunctionReturn(atLimit ? End(s_.passed) : PETSC_SUCCESS);
+  if (tested)
+    PetscCall(snes_->ops->converged(snes_, snes_->iter, it_.XNorm(), snes_->ynorm, it_.FNorm(), &reason, snes_->cnvP));
+  // A small step proves nothing above the floor. And the way out of a local minimum can be steep, so that only a
+  // limit which the user chose holds on it.
+  const bool smallStep = reason == SNES_CONVERGED_SNORM_RELATIVE && snes_->ynorm < snes_->stol * it_.XNorm();
+  const bool steep = reason == SNES_DIVERGED_DTOL && snes_->divtol == constants.largestRise;
+  if ((smallStep && !atFloor) || (steep && s_.strategy->Describe().isRescue)) reason = SNES_CONVERGED_ITERATING;
+  if (Running() && atLimit) reason = tested ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITS;
+
+  if (!atLimit) PetscCall(IsConfirmed(errorBound, &confirmed));
+  if (confirmed) PetscFunctionReturn(PETSC_SUCCESS);
+  s_.passed = std::exchange(reason, SNES_CONVERGED_ITERATING);
+  s_.passedNorm = it_.FNorm();
+  jacobian_.solver.tolerant = true;
+  PetscCall(HandOver(*s_.plan.refinement, Cause::Unconfirmed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Whether the error agrees with the test's verdict. The last direction bounds it, or else P^-1 F estimates it.
+PetscErrorCode Driver::IsConfirmed(PetscReal errorBound, bool *confirmed)
+{
+  const bool relative =
+      snes_->reason == SNES_CONVERGED_FNORM_RELATIVE || snes_->reason == SNES_CONVERGED_SNORM_RELATIVE;
+  const bool applicationDecides = snes_->ops->converged != SNESConvergedDefault ||
+                                  (snes_->linesearch && HasType(snes_->linesearch, SNESLINESEARCHSHELL));
+  const auto confirms = [&](PetscReal error) {
+    return ConfirmsNorm(error, it_.Path(), it_.XNorm(), Tolerances::Of(it_));
+  };
+  Vec estimate;
+
+  PetscFunctionBegin;
+  *confirmed = !relative || applicationDecides || !settings.confirm || !s_.plan.usesJacobian || it_.FNorm() == 0 ||
+               !jacobian_.solver.HasPreconditioner() || confirms(errorBound) ||
+               !(jacobian_.CanSolve() || jacobian_.CanBeRefined());
+  if (*confirmed || !jacobian_.CanSolve()) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(it_.Scratch(&estimate));
+  PetscCall(jacobian_.Precondition(it_.F(), estimate));
+  PetscCall(it_.Norm(estimate, &errorBound));
+  *confirmed = confirms(errorBound);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// No strategy can do more. That is a success if the norm has passed the test before, or is at the rounding floor.
+PetscErrorCode Driver::End(SNESConvergedReason reason)
+{
+  bool atFloor = false;
+
+  PetscFunctionBegin;
+  if (s_.passed) {
+    // At the rounding floor of the heavy rows, the norm is noise.
+    const PetscReal noise = s_.passed == SNES_CONVERGED_SNORM_RELATIVE ? s_.passedNorm / constants.retreat : 0;
+    PetscCall(it_.FNorm() > PetscMax(it_.Target(), noise) ? it_.ReturnToBest() : it_.Restore());
+    snes_->reason = it_.FNorm() <= snes_->ttol ? SNES_CONVERGED_FNORM_RELATIVE : s_.passed;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(ReturnToBest());
+  if (Running() && !it_.IsOutOfResiduals()) PetscCall(floor_.IsReached(it_, true, &atFloor));
+  if (atFloor) {
+    // A null step lets the convergence test see an iterate that cannot be improved.
+    PetscCall(VecZeroEntries(it_.Y()));
+    PetscCall(Commit(Proposal::Step({it_.FNorm(), it_.XNorm(), 0}), true));
+  }
+  if (!Running() || s_.passed) PetscFunctionReturn(PETSC_SUCCESS);
+  // A smoother that is handed a solved problem has done its work.
+  snes_->reason = atFloor && !it_.IsTested() ? SNES_CONVERGED_ITS : reason;
+  snes_->numFailures += snes_->reason == SNES_DIVERGED_LINE_SEARCH;
+  snes_->numLinearSolveFailures += snes_->reason == SNES_DIVERGED_LINEAR_SOLVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::EndNotFinite()
+{
+  bool outsideDomain = false;
+
+  PetscFunctionBegin;
+  PetscCall(OnAnyRank(CommOf(snes_), compat::FunctionDomainError(snes_), &outsideDomain));
+  if (s_.passed) PetscCall(End(s_.passed));
+  else snes_->reason = outsideDomain ? SNES_DIVERGED_FUNCTION_DOMAIN : compat::divergedNotFinite;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::View(PetscViewer viewer, const Plan &plan, PetscReal tolerance) const
+{
+  const PetscReal given = settings.assemblyCost;
+
+  PetscFunctionBegin;
+  if (plan.predicts) PetscCall(PetscViewerASCIIPrintf(viewer, "  memory: %" PetscInt_FMT " solves\n", settings.memory));
+  if (!plan.usesJacobian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(jacobian_.solver.View(plan.solver, tolerance, viewer));
+  if (plan.adaptive)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  assembly cost: %.3g steps, %s\n",
+                                     static_cast<double>(given >= 0 ? given : work.refresh.Cost()),
+                                     given >= 0              ? "given"
+                                     : given == PETSC_DECIDE ? "from counts"
+                                                             : "timed"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  rescue: %s; confirmation: %s\n",
+                                   plan.isRescued && settings.rescue ? "on" : "off", settings.confirm ? "on" : "off"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  Jacobians assembled in the last solve: %" PetscInt_FMT "\n",
+                                   work.events.thisSolve.Of<event::Assembly>()));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum
