@@ -49,6 +49,13 @@ constexpr SNESConvergedReason divergedNotFinite = SNES_DIVERGED_FNORM_NAN;
 constexpr SNESConvergedReason divergedNotFinite = SNES_DIVERGED_FUNCTION_NANORINF;
 #endif
 
+// For a tolerance or a limit that a setter is to leave as it is.
+#if PETSC_VERSION_LT(3, 22, 0)
+constexpr int unchanged = PETSC_DEFAULT;
+#else
+constexpr int unchanged = PETSC_CURRENT;
+#endif
+
 constexpr bool monitorsRunBeforeTest = PETSC_VERSION_LT(3, 20, 0);
 constexpr bool preonlyReduces = PETSC_VERSION_GE(3, 20, 0);
 

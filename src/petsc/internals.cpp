@@ -1,13 +1,82 @@
 #include "petsc/internals.hpp"
 
 #include "petsc/handle.hpp"
+#include "petsc/preonly_shortcut.hpp"
 
+#include <algorithm>
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/linesearchimpl.h>
 #include <petsc/private/pcimpl.h>
 #include <petsc/private/tsimpl.h>
 
 namespace momentum::internals
 {
+
+bool HasReadOptions(KSP ksp)
+{
+  return ksp->setfromoptionscalled;
+}
+
+bool WasTypeSetInCode(KSP ksp)
+{
+  return *TypeName(ksp) && !ksp->setfromoptionscalled && !ksp->vec_sol && !ksp->totalits;
+}
+
+bool ReliesOnItsType(KSP ksp)
+{
+  const bool showsBasis = std::count(ksp->monitor, ksp->monitor + ksp->numbermonitors, KSPGMRESMonitorKrylov) > 0;
+  return showsBasis || compat::ScalesDiagonally(ksp) || ksp->guess || ksp->guess_knoll || ksp->calc_sings;
+}
+
+bool AllowsRightPC(KSP ksp)
+{
+  return (ksp->pc_side_set == PC_SIDE_DEFAULT || ksp->pc_side_set == PC_RIGHT) &&
+         (ksp->normtype_set == KSP_NORM_DEFAULT || ksp->normtype_set == KSP_NORM_UNPRECONDITIONED);
+}
+
+bool ChangesSystem(KSP ksp, SNES owner)
+{
+  const auto isForeign = [owner](auto hook, void *context) { return hook && (!owner || context != owner); };
+  return compat::ScalesDiagonally(ksp) || isForeign(ksp->presolve, ksp->prectx) ||
+         isForeign(ksp->postsolve, ksp->postctx);
+}
+
+bool HasCallbacks(KSP ksp, SNES owner)
+{
+  return ChangesSystem(ksp, owner) || owner->ksp_ewconv || ksp->numbermonitors > 0 || ksp->numberreasonviews > 0 ||
+         ksp->res_hist || ksp->converged != KSPConvergedDefault;
+}
+
+PetscReal ResidualShareLeft(KSP ksp)
+{
+  return ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->rnorm0 > 0 && !IsPreOnly(ksp) ? ksp->rnorm / ksp->rnorm0
+                                                                                          : 1;
+}
+
+void CreditSolve(KSP from, KSP to)
+{
+  to->reason = from->reason;
+  to->rnorm = from->rnorm;
+  to->its = from->its;
+  to->totalits += from->its;
+}
+
+PetscErrorCode SetUpWithVectorsLike(KSP ksp, Vec solution, Vec rightHandSide)
+{
+  PetscFunctionBegin;
+  for (auto [slot, model] : {std::pair{&ksp->vec_sol, solution}, {&ksp->vec_rhs, rightHandSide}}) {
+    if (*slot) continue;
+    PetscCall(PetscObjectReference(AsObject(model)));
+    *slot = model;
+  }
+  PetscCall(KSPSetUp(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool ComputesOperator(KSP ksp)
+{
+  return ksp->dmActive;
+}
 
 bool IsSetUp(PC pc)
 {

@@ -2,6 +2,7 @@
 
 #include "petsc/given_options.hpp"
 #include "petsc/handle.hpp"
+#include "petsc/internals.hpp"
 
 #include <algorithm>
 #include <limits>
@@ -18,9 +19,7 @@ bool IsPreOnly(KSP ksp)
 
 bool TransformsSystem(KSP ksp, SNES owner)
 {
-  const auto isForeign = [owner](auto hook, void *context) { return hook && (!owner || context != owner); };
-  return compat::ScalesDiagonally(ksp) || isForeign(ksp->presolve, ksp->prectx) ||
-         isForeign(ksp->postsolve, ksp->postctx) || ksp->pc->ops->presolve || ksp->pc->ops->postsolve ||
+  return internals::ChangesSystem(ksp, owner) || ksp->pc->ops->presolve || ksp->pc->ops->postsolve ||
          compat::HasUsersPreSolve(ksp->pc, 0);
 }
 
@@ -29,7 +28,7 @@ PetscErrorCode PreOnlyShortcut::Review(KSP ksp, SNES owner)
   bool watched;
 
   PetscFunctionBegin;
-  PetscCall(HasAnyOption(AsObject(ksp), {"ksp_view", "ksp_view_", "ksp_converged_"}, &watched));
+  PetscCall(HasAnyOption(AsObject(ksp), {"ksp_view", "ksp_view_", "ksp_converged_", "ksp_min_it"}, &watched));
   reviewed_ = true;
   watched_ |= watched;
   owner_ = owner;

@@ -18,6 +18,7 @@ class PreOnlyShortcut
 public:
   // Allows the shortcut unless an option asks the KSP for a report, or has done so before.
   PetscErrorCode Review(KSP ksp, SNES owner = nullptr);
+  bool IsWatched() const { return watched_; }
   PetscErrorCode Solve(KSP ksp, Vec b, Vec x) const;
 
 private:

@@ -73,7 +73,7 @@ PetscErrorCode Driver::IsConfirmed(PetscReal errorBound, bool *confirmed)
 
   PetscFunctionBegin;
   *confirmed = !relative || applicationDecides || !settings.confirm || !s_.plan.usesJacobian || it_.FNorm() == 0 ||
-               !jacobian_.solver.HasPreconditioner() || confirms(errorBound) ||
+               HasType(jacobian_.solver.Preconditioner(), PCNONE) || confirms(errorBound) ||
                !(jacobian_.CanSolve() || jacobian_.CanBeRefined());
   if (*confirmed || !jacobian_.CanSolve()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(it_.Scratch(&estimate));

@@ -125,6 +125,7 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
   // Preconditioners that contain others never forget a failure of theirs.
   if (age_ == 0) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   if (it_.IsBounded()) PetscCall(ChooseGalerkinLevels());
+  PetscCall(KSPSetOperators(snes_->ksp, snes_->jacobian, snes_->jacobian_pre));
   PetscCall(Guarded(IsDifferenced(), [&] {
     return altered_.WithMatrices([&] {
       const PetscErrorCode code = solver.SetUp(method_);

@@ -2,7 +2,7 @@
 
 #include "snes/linear/altered_operator.hpp"
 #include "snes/linear/assembly_cost.hpp"
-#include "snes/linear/borrowed_ksp.hpp"
+#include "snes/linear/linear_solver.hpp"
 
 namespace momentum
 {

@@ -22,16 +22,14 @@ struct SolveResult {
   bool IsUnconverged() const { return reason < 0 && reason != KSP_DIVERGED_PC_FAILED; }
 };
 
-// The SNES's KSP, used with a type and a tolerance that suit the method wherever the user has left them open.
+// Solves with the SNES's PC, by a type and to a tolerance that suit the method wherever the user has left them open.
 //
-// They hold for one call at a time. In between, the KSP is what newtonls would have left, for adjoints and anyone else.
+// That takes KSPs of our own. Only where the user has chosen the SNES's KSP, or watches it, does it solve itself, and
+// it has its own settings back after each solve.
 class LinearSolver
 {
 public:
   explicit LinearSolver(SNES snes) : snes_(snes) {}
-
-  bool holdsPC = false;  // as it is, although its matrix has changed
-  bool tolerant = false; // of failures, whatever -ksp_error_if_not_converged says
 
   // Remembers what the user has chosen so far, since options may be deleted once they are read.
   PetscErrorCode NoteChoices(bool optionsWillBeRead = false);
@@ -40,25 +38,27 @@ public:
   // The method that a request for this one results in.
   SolveMethod Granted(SolveMethod wanted) const;
   bool AppliesOnce(SolveMethod wanted) const { return Granted(wanted) == SolveMethod::Apply || IsPreOnly(snes_->ksp); }
-  bool ToleranceIsOpen() const;
-  // By scaling it, or in the hooks of the KSP or the PC.
-  bool TransformsSystem() const { return momentum::TransformsSystem(snes_->ksp, snes_); }
+  PC Preconditioner() const;
 
-  // Sets the PC up on the SNES's matrices.
+  // On the operators that the SNES's KSP has.
   PetscErrorCode SetUp(SolveMethod method);
   // Counted as linear iterations. After one application, a failed PC shows only on the ranks that saw it fail, in the
   // reason and as Inf in x: decide on a norm of x.
   PetscErrorCode Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
+  // x = P^-1 b by the PC alone, whatever the KSP is, unless the PC means nothing without it.
   PetscErrorCode Precondition(Vec b, Vec x);
-  bool HasPreconditioner() const;
   PetscErrorCode View(SolveMethod method, PetscReal tolerance, PetscViewer viewer) const;
 
+  bool holdsPC = false;  // as it is, although its matrix has changed
+  bool tolerant = false; // of failures, whatever -ksp_error_if_not_converged says
+
 private:
-  class Loan;
-  PetscErrorCode Donor(SolveMethod method, KSP *donor);
+  PetscReal Tolerance(PetscReal wanted) const;
+  PetscErrorCode OwnKSP(SolveMethod method, KSP *ksp);
+  PetscErrorCode SolveBy(KSP ksp, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
 
   SNES snes_;
-  OwnedKSP donors_[2]; // hold the type of Apply and of Flexible, with its work vectors, between loans
+  OwnedKSP own_[2]; // for Apply and for Flexible
   OwnedVec rightHandSide_;
   PreOnlyShortcut shortcut_;
   bool typeChosen_ = false, toleranceChosen_ = false;
