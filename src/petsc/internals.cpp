@@ -7,6 +7,7 @@
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/linesearchimpl.h>
 #include <petsc/private/pcimpl.h>
+#include <petsc/private/pcmgimpl.h>
 #include <petsc/private/tsimpl.h>
 
 namespace momentum::internals
@@ -76,6 +77,11 @@ PetscErrorCode SetUpWithVectorsLike(KSP ksp, Vec solution, Vec rightHandSide)
 bool ComputesOperator(KSP ksp)
 {
   return ksp->dmActive;
+}
+
+KSP PostSmoother(PC multigrid, PetscInt level)
+{
+  return static_cast<PC_MG *>(multigrid->data)->levels[level]->smoothu;
 }
 
 bool IsSetUp(PC pc)

@@ -26,6 +26,8 @@ void CreditSolve(KSP from, KSP to);
 PetscErrorCode SetUpWithVectorsLike(KSP ksp, Vec solution, Vec rightHandSide);
 // Whether its DM discretises its operator, as on the coarse levels of geometric multigrid.
 bool ComputesOperator(KSP ksp);
+// PCMGGetSmootherUp() would make it a second KSP where it is the pre-smoother too.
+KSP PostSmoother(PC multigrid, PetscInt level);
 // Whether PCSetUp() has run.
 bool IsSetUp(PC pc);
 

@@ -7,42 +7,36 @@
 namespace momentum
 {
 
-// Private entries for the application's matrices: ones that its callbacks neither see nor overwrite.
-//
-// Handing the KSP another Mat would not do, since PCMG and others keep the first one that they were given. So for the
-// time of a loan, the entries of the copy and of the original trade places inside the original's Mat.
+// A private copy of one of the application's matrices. It stays the same Mat while the nonzero pattern does, so that a
+// preconditioner can keep its symbolic work.
 class MatrixCopy
 {
 public:
-  // Copies the present entries of those among the two that have any. If the diagonal is all that will change, a nest
-  // may have blocks without entries beside it.
-  PetscErrorCode Take(Mat first, Mat second, bool onlyDiagonalChanges);
-  bool Holds(Mat matrix) const;
-  // Puts the private entries into the application's matrices, or takes them out again.
-  void Exchange();
+  // Copies the present entries. Blocks of a nest that have none are shared, and so is any other matrix without them.
+  PetscErrorCode Take(Mat original);
+  Mat Get() const { return copy_; }
 
-  // These are for the time of a loan. Diagonal entries that are not stored stay zero.
-  PetscErrorCode Mask(Vec zerosAndOnes);
-  PetscErrorCode AddToDiagonal(Vec entries);
+  // Zeroes rows and columns. Every block must have entries.
+  PetscErrorCode Mask(Vec zerosAndOnes) const { return MatDiagonalScale(copy_, zerosAndOnes, zerosAndOnes); }
+  // Every diagonal block must have entries. Diagonal entries that are not stored stay zero.
+  PetscErrorCode AddToDiagonal(Vec entries) const;
 
 private:
-  // A nest has no entries of its own, and is here only for its state.
-  struct Block {
-    OwnedMat original, copy;
-    PetscObjectState state = 0, pattern = 0;
-  };
+  PetscErrorCode TakeBlocks(Mat nest);
+  PetscErrorCode TakeEntries(Mat original);
 
-  std::vector<Block> blocks_;
-  std::vector<Mat> held_;
-  bool lent_ = false;
+  OwnedMat original_, copy_;
+  PetscObjectState pattern_ = 0;
+  std::vector<MatrixCopy> blocks_;
 };
 
-// The diagonal must be stored wherever `entries` is not zero.
-PetscErrorCode AddToDiagonal(Mat matrix, Vec entries);
+// The null spaces, and the near one.
+PetscErrorCode CopyNullSpaces(Mat from, Mat to);
+// Diagonal entries that are not stored stay zero.
+PetscErrorCode AddToStoredDiagonal(Mat matrix, Vec entries);
 
-// False for shells, for a nest that has one or repeats a block, and for a matrix that was factored in place.
-PetscErrorCode HasEntries(Mat matrix, bool *has);
-
+// False for shells, for a nest that has one (if so asked, on its diagonal), and after a factorisation in place.
+PetscErrorCode HasEntries(Mat matrix, bool *has, bool onlyDiagonalBlocks = false);
 // False also for a differenced operator, whose products cost a residual.
 PetscErrorCode CanMultiply(Mat matrix, bool *able);
 

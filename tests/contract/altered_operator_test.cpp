@@ -163,7 +163,7 @@ TEST_P(Rescued, KSPSolvesWithTheApplicationsMatrixAfterwards)
   const auto test = [](SNES snes, PetscInt step, PetscReal, PetscReal, PetscReal, SNESConvergedReason *reason,
                        void *context) {
     return Guarded([&, &count = *static_cast<int *>(context)] {
-      count += step > 0 && compat::IsOutdated(PCOf(snes));
+      count += step > 0 && (PCOf(snes)->pmat != snes->jacobian_pre || compat::IsOutdated(PCOf(snes)));
       *reason = count == 2 ? SNES_CONVERGED_ITS : SNES_CONVERGED_ITERATING;
     });
   };

@@ -70,14 +70,15 @@ class Continuation
 public:
   static constexpr const char *name = "MomentumContinuedResidual";
 
-  Continuation(DM dm, DMSNES callbacks) : dm_(dm), slot_(callbacks->ops->computefunction) { std::swap(slot_, other_); }
-  ~Continuation() { slot_ = other_; }
+  explicit Continuation(DM dm) : dm_(dm)
+  {
+    if (DMSNESGetFunction(dm, &other_, nullptr) == PETSC_SUCCESS) (void)DMSNESSetFunction(dm, Residual, nullptr);
+  }
+  ~Continuation() { (void)DMSNESSetFunction(dm_, other_, nullptr); }
   Continuation(const Continuation &) = delete;
   Continuation &operator=(const Continuation &) = delete;
 
 private:
-  using Routine = PetscErrorCode (*)(SNES, Vec, Vec, void *);
-
   static PetscErrorCode Residual(SNES snes, Vec x, Vec f, void *context)
   {
     Continuation *self = nullptr;
@@ -104,7 +105,7 @@ private:
   }
 
   DM dm_;
-  Routine &slot_, other_ = Residual;
+  PetscErrorCode (*other_)(SNES, Vec, Vec, void *) = nullptr;
   OwnedVec point_, value_;
 };
 
@@ -113,7 +114,7 @@ private:
 PetscErrorCode Prepare(SNES snes, bool *anyFinite)
 {
   enum { Finite, Crossed, Misplaced, Count };
-  const char *type = AsObject(snes)->type_name;
+  const char *type = TypeName(snes);
   PetscInt counts[Count] = {}, sizes[3];
 
   PetscFunctionBegin;
@@ -195,13 +196,8 @@ PetscErrorCode HeldPivots(SNES snes, const ActiveSet &set, Vec diagonal, PetscRe
 
 PetscErrorCode WithContinuedResidual(SNES snes, const std::function<PetscErrorCode()> &action)
 {
-  DMSNES callbacks;
-
-  PetscFunctionBegin;
-  PetscCall(DMGetDMSNES(snes->dm, &callbacks));
-  Continuation continuation(snes->dm, callbacks);
-  PetscCall(WithAttachment(AsObject(snes), Continuation::name, &continuation, action));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  Continuation continuation(snes->dm);
+  return WithAttachment(AsObject(snes), Continuation::name, &continuation, action);
 }
 
 } // namespace momentum::bounds

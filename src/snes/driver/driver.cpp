@@ -35,12 +35,11 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   jacobian_.solver.tolerant = false;
   PetscCall(it_.Start(&norms));
   if (plan.usesJacobian) PetscCall(jacobian_.Resume(plan.solver, plan.keepsJacobian || jacobian_.UserSetsLag()));
-  PetscCall(norms.Finite() ? Report(false, PETSC_MAX_REAL) : EndNotFinite());
-  if (Running()) {
-    const PetscErrorCode code = Loop();
-    if (code != PETSC_SUCCESS || snes_->reason < 0) jacobian_.Forget();
-    PetscCall(code);
-  }
+  PetscErrorCode code = norms.Finite() ? Report(false, PETSC_MAX_REAL) : EndNotFinite();
+  if (code == PETSC_SUCCESS && Running()) code = Loop();
+  if (code != PETSC_SUCCESS || snes_->reason < 0) jacobian_.Forget();
+  if (plan.usesJacobian) PetscCall(jacobian_.Suspend());
+  PetscCall(code);
   PetscCall(snes_->reason < 0 ? it_.ReturnToBest() : it_.Restore());
   PetscCall(it_.SynchronizeApplication());
   PetscCall(memory_.Learn(it_));

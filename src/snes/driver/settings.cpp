@@ -77,7 +77,7 @@ PetscErrorCode SNESMomentumSetMemory(SNES snes, PetscInt solves)
   PetscCheck(solves >= 0 && solves <= largestMemory, CommOf(snes), PETSC_ERR_ARG_OUTOFRANGE,
              "SNES type %s can remember 0 to %" PetscInt_FMT " solves, not %" PetscInt_FMT
              "; leave -snes_momentum_memory out for the default",
-             AsObject(snes)->type_name, largestMemory, solves);
+             TypeName(snes), largestMemory, solves);
   PetscCall(Set(snes, &Settings::memory, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,7 +95,7 @@ PetscErrorCode SNESMomentumSetAssemblyCost(SNES snes, PetscReal steps)
              CommOf(snes), PETSC_ERR_ARG_OUTOFRANGE,
              "SNES type %s cannot have an assembly cost of %g; give -snes_momentum_assembly_cost 0 or more steps, "
              "'decide' or 'timed'",
-             AsObject(snes)->type_name, static_cast<double>(steps));
+             TypeName(snes), static_cast<double>(steps));
   PetscCall(Set(snes, &Settings::assemblyCost, steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

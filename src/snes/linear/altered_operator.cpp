@@ -1,13 +1,16 @@
 #include "snes/linear/altered_operator.hpp"
 
+#include "petsc/shell_matrix.hpp"
 #include "vector/noise.hpp"
-
-#include <petsc/private/kspimpl.h>
-#include <petsc/private/matimpl.h>
-#include <petsc/private/pcimpl.h>
 
 namespace momentum
 {
+
+Mat AlteredOperator::Preconditioning() const
+{
+  const Mat copy = copies_[snes_->jacobian_pre != snes_->jacobian].Get();
+  return taken_ && copy ? copy : snes_->jacobian_pre;
+}
 
 // A shell gets a multiple of the identity, of the size and sign that it has on average.
 PetscErrorCode AlteredOperator::MeasureDiagonal(Iteration &it)
@@ -15,8 +18,8 @@ PetscErrorCode AlteredOperator::MeasureDiagonal(Iteration &it)
   PetscReal product, squares;
 
   PetscFunctionBegin;
-  for (Mat matrix : {snes_->jacobian_pre, snes_->jacobian}) {
-    if (!copy_.Holds(matrix)) continue;
+  for (Mat matrix : {copies_[1].Get(), copies_[0].Get()}) {
+    if (!matrix) continue;
     PetscCall(MatGetDiagonal(matrix, diagonal_));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -35,8 +38,13 @@ PetscErrorCode AlteredOperator::Take(Iteration &it)
   taken_ = true;
   sigma_ = 0;
   for (OwnedVec *v : {&diagonal_, &added_, &work_}) PetscCall(EnsureLike(it.X(), *v));
-  PetscCall(copy_.Take(snes_->jacobian, snes_->jacobian_pre, !it.IsBounded()));
-  PetscCall(copy_.Holds(snes_->jacobian) ? wrapped_.Reset() : wrapped_.Share(snes_->jacobian));
+  for (const int i : {0, 1}) {
+    const Mat original = i == 0 ? snes_->jacobian : snes_->jacobian_pre;
+    bool stored = false;
+    if (i == 0 || original != snes_->jacobian) PetscCall(HasEntries(original, &stored, !it.IsBounded()));
+    PetscCall(copies_[i].Take(stored ? original : nullptr));
+  }
+  PetscCall(copies_[0].Get() ? shell_.Reset() : WrapOperator());
   PetscCall(MeasureDiagonal(it));
   PetscCall(VecZeroEntries(added_));
   PetscCall(it.IsBounded() ? EnsureLike(it.X(), mask_) : mask_.Reset());
@@ -47,7 +55,8 @@ PetscErrorCode AlteredOperator::Take(Iteration &it)
   PetscCall(VecSet(mask_, 1));
   PetscCall(bounds::Reduce(snes_, it.ActiveSet(), mask_, mask_));
   PetscCall(bounds::HeldPivots(snes_, it.ActiveSet(), diagonal_, largest > 0 ? largest : 1, work_));
-  PetscCall(WithMatrices([this] { return copy_.Mask(mask_); }));
+  for (const MatrixCopy &copy : copies_)
+    if (copy.Get()) PetscCall(copy.Mask(mask_));
   PetscCall(Add(work_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,7 +65,7 @@ PetscErrorCode AlteredOperator::Take(Iteration &it)
 // diagonal had when the flow began. A row without a diagonal entry is a constraint, and gets no mass.
 PetscErrorCode AlteredOperator::MeasureMass()
 {
-  const Mat P = snes_->jacobian_pre;
+  const Mat P = Preconditioning();
   PetscBool hasMaxima = PETSC_FALSE;
   const PetscScalar *diagonal, *largest;
   PetscScalar *mass;
@@ -67,9 +76,10 @@ PetscErrorCode AlteredOperator::MeasureMass()
     PetscCall(VecDuplicate(diagonal_, mass_.Out()));
     PetscCall(VecZeroEntries(mass_));
   }
-  if (copy_.Holds(P) && !HasType(P, MATMPISBAIJ)) PetscCall(MatHasOperation(P, MATOP_GET_ROW_MAX_ABS, &hasMaxima));
+  if (P != snes_->jacobian_pre && !HasType(P, MATMPISBAIJ))
+    PetscCall(MatHasOperation(P, MATOP_GET_ROW_MAX_ABS, &hasMaxima));
   PetscCall(VecZeroEntries(work_));
-  if (hasMaxima) PetscCall(WithMatrices([&] { return MatGetRowMaxAbs(P, work_, nullptr); }));
+  if (hasMaxima) PetscCall(MatGetRowMaxAbs(P, work_, nullptr));
   PetscCall(VecGetLocalSize(mass_, &n));
   PetscCall(VecGetArrayRead(diagonal_, &diagonal));
   PetscCall(VecGetArrayRead(work_, &largest));
@@ -98,75 +108,37 @@ PetscErrorCode AlteredOperator::Add(Vec addend)
 {
   PetscFunctionBegin;
   PetscCall(VecAXPY(added_, 1, addend));
-  PetscCall(WithMatrices([&] { return copy_.AddToDiagonal(addend); }));
+  for (const MatrixCopy &copy : copies_) PetscCall(copy.AddToDiagonal(addend));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void AlteredOperator::Exchange()
+PetscErrorCode AlteredOperator::WrapOperator()
 {
-  copy_.Exchange();
-  if (const Mat J = wrapped_) {
-    std::swap(J->ops->mult, multiply_);
-    std::swap(J->ops->multadd, multiplyAdd_);
+  PetscInt local, global;
+
+  PetscFunctionBegin;
+  if (!shell_) {
+    PetscCall(VecGetLocalSize(work_, &local));
+    PetscCall(VecGetSize(work_, &global));
+    PetscCall(MatCreateShell(CommOf(snes_), local, local, global, global, this, shell_.Out()));
+    PetscCall(SetShellMultiply(shell_, Multiply));
   }
+  PetscCall(CopyNullSpaces(snes_->jacobian, shell_));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AlteredOperator::Multiply(Mat J, Vec x, Vec y)
+PetscErrorCode AlteredOperator::Multiply(Mat shell, Vec x, Vec y)
 {
   AlteredOperator *self = nullptr;
 
   PetscFunctionBegin;
-  PetscCall(Attached(AsObject(J), attachmentName, &self));
-  // The product runs the application's code, which may use its other matrix.
-  const Exchanged unaltered(*self);
+  PetscCall(MatShellGetContext(shell, &self));
   const Vec mask = self->mask_, work = self->work_;
   if (mask) PetscCall(VecPointwiseMult(work, mask, x));
-  PetscUseTypeMethod(J, mult, mask ? work : x, y);
+  PetscCall(MatMult(self->snes_->jacobian, mask ? work : x, y));
   if (mask) PetscCall(VecPointwiseMult(y, mask, y));
   PetscCall(VecPointwiseMult(work, self->added_, x));
   PetscCall(VecAXPY(y, 1, work));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode AlteredOperator::MultiplyAdd(Mat J, Vec x, Vec y, Vec z)
-{
-  OwnedVec product;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(z, product.Out()));
-  PetscCall(Multiply(J, x, product));
-  PetscCall(VecAXPY(product, 1, y));
-  PetscCall(VecCopy(product, z));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// A level gets the restricted shift, which is the Galerkin product's, lumped. Its smoother notices by itself.
-PetscErrorCode AlteredOperator::ShiftCoarseLevels() const
-{
-  PC pc = snes_->ksp->pc;
-  PetscBool geometric;
-  PetscInt levels = 0;
-  OwnedVec fine;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare(AsObject(pc), PCMG, &geometric));
-  if (geometric && sigma_ > 0 && !pc->reusepreconditioner) PetscCall(PCMGGetLevels(pc, &levels));
-  PetscCall(fine.Share(added_));
-  for (PetscInt level = levels - 2; level >= 0; --level) {
-    KSP smoother;
-    Mat interpolation, matrix;
-    OwnedVec coarse;
-    bool hasEntries = false;
-    PetscCall(PCMGGetSmoother(pc, level, &smoother));
-    PetscCall(KSPGetOperators(smoother, nullptr, &matrix));
-    PetscCall(HasEntries(matrix, &hasEntries));
-    if (!smoother->dmActive || !hasEntries) break;
-    PetscCall(PCMGGetInterpolation(pc, level + 1, &interpolation));
-    PetscCall(MatCreateVecs(matrix, coarse.Out(), nullptr));
-    PetscCall(MatRestrict(interpolation, fine, coarse));
-    PetscCall(AddToDiagonal(matrix, coarse));
-    fine = std::move(coarse);
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "petsc/attachment.hpp"
 #include "petsc/matrix_copy.hpp"
 #include "snes/core/iteration.hpp"
 
@@ -16,60 +15,31 @@ public:
 
   // Starts from the present entries, at the current iterate, with sigma = 0.
   PetscErrorCode Take(Iteration &it);
-  // The application's entries are new. Only Release() gives up the storage, and the signs of the mass.
-  void Invalidate()
-  {
-    taken_ = false;
-    sigma_ = 0;
-  }
-  void Release() { *this = AlteredOperator(snes_); }
   bool IsTaken() const { return taken_; }
+  // The application's entries are new. Only Release() gives up the storage, and the signs of the mass.
+  void Invalidate() { taken_ = false; }
+  void Release() { *this = AlteredOperator(snes_); }
   PetscErrorCode Shift(PetscReal sigma);
-  PetscReal Sigma() const { return sigma_; }
+  PetscReal Sigma() const { return taken_ ? sigma_ : 0; }
   Vec Mass() const { return mass_; }
-  // For the levels that PCMG has just discretised by itself.
-  PetscErrorCode ShiftCoarseLevels() const;
+  // All that has been added to the diagonal.
+  Vec Added() const { return added_; }
 
-  // Calls action() while the SNES's matrices are the altered ones.
-  template <class Action>
-  PetscErrorCode WithMatrices(Action action)
-  {
-    if (!taken_) return action();
-    const auto lend = [&] {
-      const Exchanged altered(*this);
-      return action();
-    };
-    return wrapped_ ? WithAttachment(wrapped_.Object(), attachmentName, this, lend) : lend();
-  }
+  // The application's own, unless taken. An operator without entries is wrapped in a shell. A preconditioning matrix
+  // without entries stays as it is, since its PC knows it.
+  Mat Operator() const { return !taken_ ? snes_->jacobian : shell_ ? shell_ : copies_[0].Get(); }
+  Mat Preconditioning() const;
 
 private:
-  static constexpr const char *attachmentName = "MomentumAlteredOperator";
-
-  // For a scope, the altered matrices in place of the application's, or the reverse.
-  class Exchanged
-  {
-  public:
-    explicit Exchanged(AlteredOperator &owner) : owner_(owner) { owner_.Exchange(); }
-    ~Exchanged() { owner_.Exchange(); }
-    Exchanged(const Exchanged &) = delete;
-    Exchanged &operator=(const Exchanged &) = delete;
-
-  private:
-    AlteredOperator &owner_;
-  };
-
-  void Exchange();
+  PetscErrorCode WrapOperator();
   PetscErrorCode MeasureDiagonal(Iteration &it);
   PetscErrorCode MeasureMass();
   PetscErrorCode Add(Vec addend);
-  static PetscErrorCode Multiply(Mat J, Vec x, Vec y);
-  static PetscErrorCode MultiplyAdd(Mat J, Vec x, Vec y, Vec z);
+  static PetscErrorCode Multiply(Mat shell, Vec x, Vec y);
 
   SNES snes_;
-  MatrixCopy copy_;
-  OwnedMat wrapped_; // an operator without entries, whose products are altered instead
-  PetscErrorCode (*multiply_)(Mat, Vec, Vec) = Multiply;
-  PetscErrorCode (*multiplyAdd_)(Mat, Vec, Vec, Vec) = MultiplyAdd;
+  MatrixCopy copies_[2]; // of the operator, and of another preconditioning matrix; empty where they cannot be altered
+  OwnedMat shell_;
   OwnedVec diagonal_, mass_, mask_, added_, work_;
   PetscReal sigma_ = 0;
   bool taken_ = false;

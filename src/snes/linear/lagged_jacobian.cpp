@@ -2,6 +2,7 @@
 
 #include "petsc/collective.hpp"
 #include "petsc/internals.hpp"
+#include "petsc/multigrid.hpp"
 
 namespace momentum
 {
@@ -27,17 +28,33 @@ void LaggedJacobian::Reset()
 
 PetscErrorCode LaggedJacobian::Resume(SolveMethod method, bool keep)
 {
+  const PC pc = solver.Preconditioner();
+  PetscInt iterations;
   Mat A, P;
 
   PetscFunctionBegin;
   method_ = method;
   NoteMove();
+  const bool samePC = IdOf(pc) == pc_ && TypeName(pc) == pcType_;
+  if (!samePC) cost = AssemblyCost(snes_);
   const bool intact = it_.MatricesChangeWithinSolves() ? altered_.IsTaken() : !it_.MatricesChangedBetweenSolves();
-  exists_ = keep && IsReady() && intact && matrices_ == it_.matrices.Identity();
+  exists_ = keep && IsReady() && samePC && intact && matrices_ == it_.matrices.Identity();
   if (!exists_) PetscFunctionReturn(PETSC_SUCCESS);
-  // The application may have lent the KSP to other matrices in the meantime.
+  // The application may have used the KSP in the meantime, with its own matrices or with others.
   PetscCall(KSPGetOperators(snes_->ksp, &A, &P));
-  if (A != snes_->jacobian || P != snes_->jacobian_pre) PetscCall(SetUpSolver());
+  PetscCall(KSPGetTotalIterations(snes_->ksp, &iterations));
+  if (A != snes_->jacobian || P != snes_->jacobian_pre || (altered_.IsTaken() && iterations != usersIterations_))
+    PetscCall(SetUpSolver());
+  else if ((resumed_ = altered_.IsTaken()))
+    PetscCall(SetOperators(altered_.Operator(), altered_.Preconditioning(), false));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LaggedJacobian::Suspend()
+{
+  PetscFunctionBegin;
+  if (lent_) PetscCall(SetOperators(snes_->jacobian, snes_->jacobian_pre, false));
+  PetscCall(KSPGetTotalIterations(snes_->ksp, &usersIterations_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,28 +105,24 @@ PetscErrorCode LaggedJacobian::Shift(PetscReal sigma)
 {
   PetscFunctionBegin;
   if (!altered_.IsTaken()) PetscCall(Guarded(true, [this] { return altered_.Take(it_); }));
-  PetscCall(Guarded(false, [&] { return altered_.Shift(sigma); }));
+  PetscCall(altered_.Shift(sigma));
   PetscCall(SetUpSolver());
-  PetscCall(altered_.ShiftCoarseLevels());
+  PetscCall(ShiftCoarseLevels(solver.Preconditioner(), altered_.Added()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// As in vinewtonrsls, since a coarse grid's own equations know nothing of the bounds. Levels that exist are kept.
-PetscErrorCode LaggedJacobian::ChooseGalerkinLevels() const
+PetscErrorCode LaggedJacobian::SetOperators(Mat A, Mat P, bool setUp)
 {
-  PC pc;
-  PCMGGalerkinType galerkin;
-  bool hasOperator = false, hasPreconditioning = false;
+  FinestLevels multigrid;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(snes_->ksp, &pc));
-  if (!HasType(pc, PCMG) || internals::IsSetUp(pc)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCMGGetGalerkin(pc, &galerkin));
-  PetscCall(HasEntries(snes_->jacobian, &hasOperator));
-  PetscCall(HasEntries(snes_->jacobian_pre, &hasPreconditioning));
-  if (galerkin != PC_MG_GALERKIN_NONE || !hasPreconditioning) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
-  if (!hasOperator) PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
+  const bool wasLent = std::exchange(lent_, A != snes_->jacobian);
+  if (lent_ || wasLent) PetscCall(multigrid.Find(solver.Preconditioner()));
+  PetscCall(KSPSetOperators(snes_->ksp, A, P));
+  PetscCall(multigrid.Follow());
+  if (!setUp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Guarded(IsDifferenced(), [this] { return solver.SetUp(method_); }));
+  PetscCall(multigrid.Follow()); // the blocks of a field split have their matrices only now
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,28 +130,25 @@ PetscErrorCode LaggedJacobian::ChooseGalerkinLevels() const
 PetscErrorCode LaggedJacobian::SetUpSolver()
 {
   const AssemblyCost::Meter meter(snes_);
-  MatFactorType factored = MAT_FACTOR_NONE;
-  PC pc;
+  const PC pc = solver.Preconditioner();
+  MatFactorType factored;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(snes_->ksp, &pc));
   // Preconditioners that contain others never forget a failure of theirs.
   if (age_ == 0) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  if (it_.IsBounded()) PetscCall(ChooseGalerkinLevels());
-  PetscCall(KSPSetOperators(snes_->ksp, snes_->jacobian, snes_->jacobian_pre));
-  PetscCall(Guarded(IsDifferenced(), [&] {
-    return altered_.WithMatrices([&] {
-      const PetscErrorCode code = solver.SetUp(method_);
-      (void)MatGetFactorType(snes_->jacobian_pre, &factored);
-      return code;
-    });
-  }));
+  // As in vinewtonrsls, since a coarse grid's own equations know nothing of the bounds.
+  if (it_.IsBounded()) PetscCall(ChooseGalerkinLevels(pc, snes_->jacobian, snes_->jacobian_pre));
+  PetscCall(SetOperators(altered_.Operator(), altered_.Preconditioning(), true));
+  PetscCall(MatGetFactorType(altered_.Preconditioning(), &factored));
   PetscCheck(!factored || !altered_.IsTaken(), CommOf(snes_), PETSC_ERR_SUP,
              "SNES type %s cannot factor in place with bounds, in its rescue, or where the residual writes the matrix; "
              "leave out -pc_factor_in_place",
              TypeName(snes_));
   cost.NoteSetUp(meter);
+  pc_ = IdOf(pc);
+  pcType_ = TypeName(pc);
   setUp_ = true;
+  resumed_ = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,11 +177,8 @@ PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Ve
   // After -pc_factor_in_place there is nothing to iterate on.
   PetscCall(MatGetFactorType(snes_->jacobian, &factored));
   if (factored) method = SolveMethod::Apply;
-  // Until the ranks have agreed on it, and the driver orders a new Jacobian.
-  solver.holdsPC = !altered_.IsTaken() && it_.matrices.HaveChanged();
-  PetscCall(Guarded(IsDifferenced(), [&] {
-    return altered_.WithMatrices([&] { return solver.Solve(method, tolerance, b, x, result); });
-  }));
+  solver.holdsPC = HoldsPC();
+  PetscCall(Guarded(IsDifferenced(), [&] { return solver.Solve(method, tolerance, b, x, result); }));
   cost.NoteSolve(meter, result->iterations);
   // A KSP removes the null space only when it preconditions from the left.
   PetscCall(RemoveHeldAndNullParts(x, !solver.AppliesOnce(method)));
@@ -182,7 +189,8 @@ PetscErrorCode LaggedJacobian::Precondition(Vec b, Vec x)
 {
   PetscFunctionBegin;
   PetscCall(it_.Pass().Run());
-  PetscCall(Guarded(IsDifferenced(), [&] { return altered_.WithMatrices([&] { return solver.Precondition(b, x); }); }));
+  solver.holdsPC = HoldsPC();
+  PetscCall(Guarded(IsDifferenced(), [&] { return solver.Precondition(b, x); }));
   PetscCall(RemoveHeldAndNullParts(x, true));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -194,11 +202,11 @@ PetscErrorCode LaggedJacobian::Defect(Vec x, std::initializer_list<FusedPass::Te
 
   PetscFunctionBegin;
   *norm = -1;
-  PetscCall(CanMultiply(Assembled(), &able));
+  PetscCall(CanMultiply(IsDifferenced() ? snes_->jacobian_pre : snes_->jacobian, &able));
   if (!able) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(it_.Scratch(&defect));
   PetscCall(it_.Pass().Run());
-  PetscCall(Guarded(false, [&] { return altered_.WithMatrices([&] { return MatMult(Assembled(), x, defect); }); }));
+  PetscCall(MatMult(Assembled(), x, defect));
   it_.Pass().Combine(defect, {{1, defect}});
   for (const FusedPass::Term &term : b) it_.Pass().AddTerm(-term.coefficient, term.vector);
   PetscCall(it_.Norm(defect, norm));
@@ -226,15 +234,10 @@ PetscErrorCode LaggedJacobian::LeastSquares(PetscReal tolerance, PetscInt steps,
   // LSQR's own test would stop wherever the gradient is small beside the matrix.
   PetscCall(KSPConvergedDefaultCreate(&test));
   PetscCall(KSPSetConvergenceTest(lsqr, KSPConvergedDefault, test, KSPConvergedDefaultDestroy));
-  PetscCall(Guarded(false, [&] { return altered_.WithMatrices([&] { return KSPSolve(lsqr, it_.F(), x); }); }));
+  PetscCall(KSPSolve(lsqr, it_.F(), x));
   PetscCall(KSPGetResidualNorm(lsqr, remainder));
   *remainder /= it_.FNorm();
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LaggedJacobian::MultiplyPreconditioning(Vec x, Vec y)
-{
-  return Guarded(false, [&] { return altered_.WithMatrices([&] { return MatMult(snes_->jacobian_pre, x, y); }); });
 }
 
 } // namespace momentum

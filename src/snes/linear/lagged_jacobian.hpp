@@ -4,6 +4,8 @@
 #include "snes/linear/assembly_cost.hpp"
 #include "snes/linear/linear_solver.hpp"
 
+#include <string>
+
 namespace momentum
 {
 
@@ -40,7 +42,7 @@ public:
   // At most so many steps of LSQR on J x = F(), and the share of F() that they leave: 1 if J has no entries.
   PetscErrorCode LeastSquares(PetscReal tolerance, PetscInt steps, Vec x, PetscReal *remainder);
   // y = P x
-  PetscErrorCode MultiplyPreconditioning(Vec x, Vec y);
+  PetscErrorCode MultiplyPreconditioning(Vec x, Vec y) const { return MatMult(altered_.Preconditioning(), x, y); }
   // Makes it J + sigma Mass(), and sets the preconditioner up. X() must be the current iterate.
   PetscErrorCode Shift(PetscReal sigma);
   Vec Mass() const { return altered_.Mass(); }
@@ -56,6 +58,8 @@ private:
   // At the start of a solve, which will mostly use this method. Keeps the last Jacobian if that is wanted, and the
   // application has not touched it since.
   PetscErrorCode Resume(SolveMethod method, bool keep);
+  // At the end of a solve: the KSP gets the application's matrices back.
+  PetscErrorCode Suspend();
   // At the current iterate, whatever -snes_lag_jacobian says. A domain error on any rank leaves none. One reduction.
   PetscErrorCode Assemble(bool setUp);
   // Takes whatever the matrices hold.
@@ -69,19 +73,25 @@ private:
   bool IsOverwritten() const { return it_.MatricesChangeWithinSolves() && !altered_.IsTaken(); }
 
   PetscErrorCode SetUpSolver();
-  PetscErrorCode ChooseGalerkinLevels() const;
+  PetscErrorCode SetOperators(Mat A, Mat P, bool setUp);
   PetscErrorCode RemoveHeldAndNullParts(Vec x, bool nullSpace) const;
   template <class Action>
   PetscErrorCode Guarded(bool differences, Action action);
-  Mat Assembled() const { return IsDifferenced() ? snes_->jacobian_pre : snes_->jacobian; }
+  // Overwritten entries keep their PC until the ranks have agreed on it, and the driver orders new ones.
+  bool HoldsPC() { return altered_.IsTaken() ? resumed_ : it_.matrices.HaveChanged(); }
+  Mat Assembled() const { return IsDifferenced() ? altered_.Preconditioning() : altered_.Operator(); }
 
   Iteration &it_;
   SNES snes_;
   AlteredOperator altered_;
   SolveMethod method_ = SolveMethod::Stock;
   std::array<PetscObjectId, 2> matrices_{};
-  PetscInt age_ = 0;
+  PetscObjectId pc_ = 0;
+  std::string pcType_;
+  PetscInt age_ = 0, usersIterations_ = 0; // the KSP's total at the end of the last solve
   bool exists_ = false, setUp_ = false;
+  bool lent_ = false;    // the KSP has the altered matrices
+  bool resumed_ = false; // the PC is of the altered matrices, though it has had others since
 };
 
 } // namespace momentum
