@@ -28,3 +28,21 @@ def test_without_the_rescue_the_solve_fails_honestly_and_soon(method):
     options = f"-pc_type lu -snes_type {method} -snes_{method}_monitor -snes_momentum_rescue false"
     solved, output = cavity(1, 1e6, options)
     assert not solved and "DIVERGED" in output and output.count("new Jacobian") <= 60
+
+
+@pytest.mark.parametrize("method", ["lagqn", "ardm"])
+def test_a_higher_limit_does_not_turn_success_into_failure(method):
+    options = f"-pc_type lu -snes_stol 0 -snes_type {method}"
+    solved = {limit: cavity(100, 3e5, f"{options} -snes_max_it {limit}")[0] for limit in range(50, 101, 10)}
+    assert solved[100] and list(solved.values()) == sorted(solved.values()), solved
+
+
+@pytest.mark.parametrize("method", ["lagqn", "ardm"])
+def test_past_the_fold_the_solve_fails_no_later_without_the_rescue(method):
+    def jacobians(rescue):
+        output = run_tutorial("snes/ex5", f"-da_refine 2 -mms 0 -par 6.81 -pc_type lu -snes_type {method} "
+                                          f"-snes_momentum_rescue {rescue} -snes_converged_reason -log_view", 0).stdout
+        assert "DIVERGED" in output, output
+        return int(re.search(r"(?m)^SNESJacobianEval +(\d+)", output)[1])
+
+    assert jacobians("false") <= jacobians("true")
