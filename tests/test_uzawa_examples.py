@@ -184,3 +184,18 @@ def test_saddle_names_a_bad_matlab_file(damage, tmp_path):
     if damage == "truncated":
         path.write_bytes(path.read_bytes()[:-500])
     expect_refusal(tmp_path, damage, 2 if damage == "truncated" else 0)
+
+
+@pytest.mark.parametrize("options, ranks", [("-n 8 -reynolds 200", 1), ("-n 7 -reynolds 200 -richardson 1", 3)])
+def test_cavity_has_newtons_flow_from_multigrid_alone(options, ranks):
+    def flow(solver):
+        result = launch("cavity", f"{options} {solver}", ranks)
+        report = dict(re.findall(r"(?m)^([a-z ]+): (\S+)$", result.stdout))
+        assert report["reason"].startswith("CONVERGED") and float(report["residual norm"]) < 1e-7, result.stdout
+        return report, result.stdout
+
+    newton, _ = flow("-snes_type newtonls -ksp_type gmres -pc_type asm -ksp_gmres_restart 100")
+    ours, view = flow("-ksp_uzawa_factor_limit 0 -snes_view")
+    assert "M is multigrid on K" in view
+    assert float(ours["fastest backflow"]) == pytest.approx(float(newton["fastest backflow"]), abs=2e-6)
+    assert 0.1 < float(ours["fastest backflow"]) < 0.25 and int(ours["linear iterations"]) < 150

@@ -152,15 +152,30 @@ def biot(domain: Any, options: Any) -> System:
                         laplacian=-(fluid + p * q / (lame + 2 * mu / domain.geometry.dim)) * dx)
 
 
+def three_fields(domain: Any, options: Any) -> System:
+    """The step of biot() with the flux as an unknown of its own, and a pressure that is constant in each cell."""
+    cell = domain.ufl_cell()
+    elements = [ufl.VectorElement("Lagrange", cell, 2), ufl.FiniteElement("RT", cell, 1),
+                ufl.FiniteElement("DG", cell, 0)]
+    mixed = Mixed(domain, elements, {0: side(1, 0), 1: side(1, 0)})
+    (u, w, p), (v, z, q) = mixed.trial, mixed.test
+    kappa, storage = coefficient(domain, options, "kappa", 1e-4), constant(domain, options.getReal("storage", 1e-4))
+    solid = 2 * inner(sym(grad(u)), grad(v)) + 2 * div(u) * div(v)
+    fluid = dot(w, z) / kappa - storage * p * q
+    return mixed.system((solid + fluid - p * (div(v) + div(z)) - q * (div(u) + div(w))) * dx, dot(load(domain), v) * dx)
+
+
 def darcy(domain: Any, options: Any) -> System:
-    """The mixed Poisson problem with -element RT or BDM of some -degree."""
+    """The mixed Poisson problem with -element RT or BDM of some -degree, -anisotropy times as permeable along a diagonal."""
     cell, degree = domain.ufl_cell(), options.getInt("degree", 1)
     elements = [ufl.FiniteElement(options.getString("element", "RT"), cell, degree),
                 ufl.FiniteElement("DG", cell, degree - 1)]
     mixed = Mixed(domain, elements, {0: side(1, 0, 1)})
     (u, p), (v, q) = mixed.trial, mixed.test
     x = ufl.SpatialCoordinate(domain)
-    return mixed.system((dot(u, v) / coefficient(domain, options, "kappa", 1) + p * div(v) + q * div(u)) * dx,
+    along = ufl.as_vector([0.8, 0.6, 0][:domain.geometry.dim])
+    drag = dot(u, v) + constant(domain, 1 / options.getReal("anisotropy", 1) - 1) * dot(u, along) * dot(v, along)
+    return mixed.system((drag / coefficient(domain, options, "kappa", 1) + p * div(v) + q * div(u)) * dx,
                         x[0] * dot(v, ufl.FacetNormal(domain)) * ds + x[0] * x[1] * q * dx)
 
 
@@ -206,4 +221,4 @@ def integral(domain: Any, options: Any) -> System:
     return bordered(domain, options, mean)
 
 
-SYSTEMS = {system.__name__: system for system in (flow, elasticity, biot, darcy, boundary, integral)}
+SYSTEMS = {system.__name__: system for system in (flow, elasticity, biot, three_fields, darcy, boundary, integral)}

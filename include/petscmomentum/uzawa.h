@@ -22,9 +22,21 @@ typedef enum {
 } KSPUzawaType;
 PETSCMOMENTUM_EXTERN const char *const KSPUzawaTypes[];
 
+typedef enum {
+  KSP_UZAWA_PC_AUTO,         /* one of the following, by measurement and by the pace of the solve */
+  KSP_UZAWA_PC_BLOCKS,       /* Q1 and Q2 */
+  KSP_UZAWA_PC_MULTIGRID,    /* algebraic multigrid on all of K, for flows with convection */
+  KSP_UZAWA_PC_FACTORIZATION /* an LU factorization of K */
+} KSPUzawaPreconditioner;
+PETSCMOMENTUM_EXTERN const char *const KSPUzawaPreconditioners[];
+
 /* Forgets the parameters that were given for the old type and that the new one chooses itself. */
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetType(KSP ksp, KSPUzawaType type);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetType(KSP ksp, KSPUzawaType *type);
+
+/* What M is. The last two need the type conjugate and the entries of K. The getter returns the value given. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetPreconditioner(KSP ksp, KSPUzawaPreconditioner preconditioner);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetPreconditioner(KSP ksp, KSPUzawaPreconditioner *preconditioner);
 
 /* For the types conjugate and fixed; finite and not zero. */
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetOmega(KSP ksp, PetscReal omega);
@@ -43,13 +55,17 @@ PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetMomentum(KSP ksp, PetscReal *mu);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetEigenvalues(KSP ksp, PetscReal a, PetscReal b);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetEigenvalues(KSP ksp, PetscReal *a, PetscReal *b);
 
-/* Whether a solve that has met the relative tolerance goes on while inv(M) r shows a large error. On by default. */
+/* Whether a solve that has met the relative tolerance goes on while a block has a large error. On by default. */
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetCheckError(KSP ksp, PetscBool check);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetCheckError(KSP ksp, PetscBool *check);
 
-/* The most entries that a matrix may store and still be factored when Q1 or Q2 proves too weak; 0 for never. */
+/* The most entries that K or A00 may store and still be considered for a factorization; 0 for never. */
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetFactorLimit(KSP ksp, PetscInt entries);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetFactorLimit(KSP ksp, PetscInt *entries);
+
+/* The most memory that a factorization may take on a rank, as estimated by its symbolic analysis. */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetFactorMemory(KSP ksp, PetscReal megabytes);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetFactorMemory(KSP ksp, PetscReal *megabytes);
 
 /* The rows of the two blocks, each rank listing rows that it owns. One may be NULL, for all other rows. They replace
    the PC's splits, are named 0 and 1 in options, and last until KSPReset(). */

@@ -37,6 +37,17 @@ TEST(Blocks, FromZerosOnTheDiagonalOfAmatWhateverPmatHas)
   ExpectBlocks(system);
 }
 
+TEST(Blocks, FromATinyDiagonalOfEitherSign)
+{
+  for (const PetscInt period : {1, 2, 1000}) {
+    Model model = Reference(6);
+    for (PetscInt i = model.n; i < model.n + model.m; ++i) model(i, i) = i % period ? -1e-10 : 1e-10;
+    System system(model);
+    system.ExpectSolved("", 45);
+    ExpectBlocks(system);
+  }
+}
+
 TEST(Blocks, FromTheSetterWithEitherSetOrBoth)
 {
   System system(Unmarked(), {PETSC_COMM_WORLD, 4});
@@ -155,6 +166,15 @@ TEST(Blocks, FromANestInEitherOrder)
   }
 }
 
+TEST(Blocks, ANestUnderMultigridAndUnderAFactorization)
+{
+  for (const char *preconditioner : {"multigrid", "factorization"}) {
+    System system(Reference(6));
+    Nest(system, {system.constraint, system.primal}, true);
+    system.ExpectSolved(std::string("-ksp_uzawa_preconditioner ") + preconditioner, 10);
+  }
+}
+
 TEST(Blocks, FromANestOfThreeInAnyOrder)
 {
   for (const int place : {0, 1, 2}) {
@@ -256,6 +276,8 @@ TEST(Blocks, NoMatrixAtAll)
   OK(KSPSetOperators(system.Configure(), shell, shell));
   OK(KSPUzawaSetIS(system.ksp, system.primal, system.constraint));
   system.ExpectSolved(100);
+  OK(KSPUzawaSetPreconditioner(system.ksp, KSP_UZAWA_PC_MULTIGRID));
+  EXPECT_TRUE(Mentions(ErrorMessage([&] { return KSPSolve(system.ksp, system.b, system.x); }), "without the entries"));
 }
 
 } // namespace

@@ -13,7 +13,7 @@ void ExpectSteps(System &system, PetscInt steps, const std::string &seen)
 {
   system.ExpectSolved("-ksp_uzawa_factor_limit 0", hasHypre ? steps : 3 * steps);
   EXPECT_TRUE(Mentions(system.View(), seen));
-  EXPECT_FALSE(system.ViewHas("stronger"));
+  EXPECT_TRUE(system.ViewHas("M is Q1 and Q2"));
 }
 
 Medium Changed(PetscReal Medium::*coefficient, PetscReal value, Medium medium = {})
@@ -52,12 +52,12 @@ TEST(Choice, AnAugmentedA00ForMultipliersOnAnyMesh)
 {
   for (const PetscInt n : {12, 48}) {
     System boundary(BoundaryMultiplier(n)), mean(MeanMultiplier(n));
-    ExpectSteps(boundary, 24, "A00 is augmented, because its rows sum to zero");
+    ExpectSteps(boundary, 26, "A00 is augmented, because its rows sum to zero");
     ExpectSteps(mean, 10, "A00 is augmented, because its rows sum to zero");
     Model regular = BoundaryMultiplier(n);
     for (PetscInt i = 0; i < regular.n; ++i) regular(i, i) += 1.0 / regular.n;
     System reaction(regular);
-    ExpectSteps(reaction, 24, "A00 is augmented, because the constraints touch few");
+    ExpectSteps(reaction, 26, "A00 is augmented, because the constraints touch few");
   }
 }
 
@@ -166,50 +166,12 @@ TEST(Choice, FollowsTheCharacterOfTheOperatorButNotSmallChanges)
   }
 }
 
-// A00 is far from diagonally dominant, and Gauss-Seidel diverges on it.
-Model Windy()
+TEST(Choice, AVectorAndAFluxGetASolverEach)
 {
-  return TaylorHood(8, Changed(&Medium::viscosity, 1e-3, Changed(&Medium::wind, 1)));
-}
-
-TEST(Strengthening, AFactorizationTakesOverVisiblyAndStaysWhileItIsNeeded)
-{
-  System system(Windy());
-  system.Configure();
-  const std::string monitor = ViewerOutput([&](PetscViewer viewer) {
-    OK(KSPUzawaSetMonitor(system.ksp, viewer));
-    system.ExpectSolved(65);
-    OK(KSPUzawaSetMonitor(system.ksp, nullptr));
-  });
-  EXPECT_TRUE(Mentions(monitor, "a factorization of K takes over after step"));
-  EXPECT_TRUE(system.ViewHas("a factorization of K took over after step"));
-  OK(MatScale(system.K, 2));
-  system.ExpectSolved(4);
-  OK(MatCopy(system.Assemble(TaylorHood(8, {})), system.K, SAME_NONZERO_PATTERN));
-  system.ExpectSolved(120);
-  EXPECT_FALSE(system.ViewHas("factorization of K"));
-}
-
-TEST(Strengthening, WithinTheFactorLimitAndAroundTheUsersQ1)
-{
-  const Model model = Windy();
-  System system(model);
-  system.ExpectSolved("-ksp_uzawa_factor_limit " + std::to_string(model.entries.size() - 1), 80);
-  EXPECT_TRUE(system.ViewHas("replaced by LU") && system.ViewHas("commutator"));
-  system.ExpectSolved(exactQ1 + "-ksp_max_it 130", 130);
-  EXPECT_TRUE(system.ViewHas("a stronger Q2 took over") && system.ViewHas("commutator"));
-  EXPECT_EQ(system.InnerPCType(0), PCREDUNDANT);
-
-  system.ExpectSolved("-ksp_uzawa_factor_limit 0", 150);
-  EXPECT_TRUE(system.ViewHas("replaced by GMRES") && system.ViewHas("commutator"));
-}
-
-TEST(Strengthening, LeavesTheUsersSolversAlone)
-{
-  System system(Cavity(16));
-  system.Configure("-fieldsplit_0_pc_type none -fieldsplit_1_pc_type none -ksp_max_it 70 -ksp_rtol 1e-12");
-  EXPECT_EQ(system.Solve(), KSP_DIVERGED_ITS);
-  EXPECT_FALSE(system.ViewHas("stronger") || system.ViewHas("factorization of K"));
+  for (const PetscReal permeability : {1e-8, 1e-3, 1.0}) {
+    System system(WithFlux(8, Changed(&Medium::storage, 1e-4), permeability));
+    ExpectSteps(system, 45, "a vector and another field");
+  }
 }
 
 } // namespace

@@ -71,6 +71,14 @@ Model Neumann(PetscInt n, PetscInt constraints)
   return K;
 }
 
+Model WithPrimalRows(const Model &model, PetscInt rows)
+{
+  Model K{model.n + rows, model.m, {}, false, model.components};
+  const auto place = [&](PetscInt i) { return i < model.n ? i : i + rows; };
+  for (const auto &[at, entry] : model.entries) K(place(at.first), place(at.second)) = entry;
+  return K;
+}
+
 } // namespace
 
 Model TaylorHood(PetscInt n, const Medium &medium)
@@ -97,6 +105,41 @@ Model TaylorHood(PetscInt n, const Medium &medium)
         if (isClamped(v) || isClamped(u)) K(row(v), row(u)) = &v == &u ? 1 : 0;
         else K(row(v), row(u)) += entry + drag * mass;
       }
+    }
+  }
+  return K;
+}
+
+Model WithTemperature(PetscInt n, const Medium &medium)
+{
+  const Model flow = TaylorHood(n, medium);
+  const PetscInt side = 2 * n + 1;
+  const PetscReal h = 0.5 / n;
+  Model K = WithPrimalRows(flow, side * side);
+  for (PetscInt node = 0; node < side * side; ++node) {
+    const PetscInt row = flow.n + node, x = node % side, upwards = 2 * node + 1;
+    K(row, row) = 4 * medium.viscosity + medium.wind * h;
+    if (node >= side) K(row, row - side) = K(row - side, row) = -medium.viscosity;
+    if (x == 0) continue;
+    K(row, row - 1) = (K(row - 1, row) = -medium.viscosity) - medium.wind * h;
+    K(upwards, row) = -(K(row, upwards) = h * h);
+  }
+  return K;
+}
+
+Model WithFlux(PetscInt n, const Medium &medium, PetscReal permeability)
+{
+  const Model solid = TaylorHood(n, medium);
+  Model K = WithPrimalRows(solid, 2 * n * (n + 1));
+  PetscInt row = solid.n;
+  for (PetscInt node = 0; node < K.m; ++node) {
+    for (const PetscInt before : {node % (n + 1) > 0 ? node - 1 : -1, node - n - 1}) {
+      if (before < 0) continue;
+      K(row, row) = 1 / permeability;
+      if (row > solid.n) K(row, row - 1) = K(row - 1, row) = 0.1 / permeability;
+      K(row, K.n + node) = K(K.n + node, row) = 1;
+      K(row, K.n + before) = K(K.n + before, row) = -1;
+      ++row;
     }
   }
   return K;

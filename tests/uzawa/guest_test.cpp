@@ -17,15 +17,6 @@ std::string InnerKSPType(const System &system, int split)
   return type;
 }
 
-void ExpectTransposeSolved(System &system, PetscInt iterations)
-{
-  const OwnedVec product = Copy(system.b);
-  OK(KSPSolveTranspose(system.ksp, system.b, system.x));
-  OK(MatMultTranspose(system.K, system.x, product));
-  EXPECT_LE(RelativeDistance(product, system.b), 1.001e-8);
-  EXPECT_LE(system.Iterations(), iterations);
-}
-
 TEST(Transpose, IsSolvedInAboutAsManyStepsAndLeavesNothingBehind)
 {
   Medium breezy, stormy;
@@ -35,6 +26,8 @@ TEST(Transpose, IsSolvedInAboutAsManyStepsAndLeavesNothingBehind)
   const std::pair<Model, std::string> cases[] = {{convective, ""},
                                                  {convective, exactQ1},
                                                  {convective, "-fieldsplit_0_pc_type gamg"},
+                                                 {convective, "-ksp_uzawa_preconditioner blocks"},
+                                                 {convective, "-ksp_uzawa_preconditioner multigrid"},
                                                  {TaylorHood(6, stormy), ""},
                                                  {BoundaryMultiplier(12).Scaled(1, 1, -2), ""},
                                                  {Random(1, 30, 12), ""},
@@ -46,7 +39,7 @@ TEST(Transpose, IsSolvedInAboutAsManyStepsAndLeavesNothingBehind)
     system.ExpectSolved(150);
     const PetscInt steps = system.Iterations();
     const OwnedVec forward = Copy(system.x);
-    ExpectTransposeSolved(system, 3 * steps / 2 + 3);
+    system.ExpectTransposeSolved(3 * steps / 2 + 3);
     system.ExpectSolved(steps + (Ranks() > 1));
     EXPECT_LE(RelativeDistance(system.x, forward), Ranks() > 1 ? 1e-7 : 0); // MUMPS adds in any order
   }
@@ -127,6 +120,7 @@ TEST(HeavyRows, APenaltyDoesNotEndTheSolveEarly)
     EXPECT_LT(Error(system, ""), 1e-6);
     EXPECT_LT(Error(system, "-ksp_rtol 1e-5"), 1e-3);
     EXPECT_LT(Error(system, "-ksp_uzawa_type momentum"), 1e-6);
+    EXPECT_LT(Error(system, "-ksp_uzawa_preconditioner multigrid"), 1e-5);
     EXPECT_LT(Error(system, "-ksp_initial_guess_nonzero", 1), 1e-6);
   }
 }
@@ -139,7 +133,7 @@ TEST(HeavyRows, NorDoEquationsInDifferentUnits)
   }
 }
 
-TEST(HeavyRows, TheCheckCanBeSwitchedOffAndNeverFailsASolve)
+TEST(HeavyRows, TheCheckCanBeSwitchedOffAndFailsASolveThatItCannotFinish)
 {
   System system(Penalised(1e20));
   PetscBool check;
@@ -147,7 +141,10 @@ TEST(HeavyRows, TheCheckCanBeSwitchedOffAndNeverFailsASolve)
   OK(KSPUzawaGetCheckError(system.ksp, &check));
   EXPECT_FALSE(check);
   const PetscInt unchecked = system.Iterations();
-  for (const PetscInt more : {0, 1, 3}) Error(system, "-ksp_max_it " + std::to_string(unchecked + more));
+  for (const PetscInt more : {0, 3}) {
+    system.Configure("-ksp_max_it " + std::to_string(unchecked + more));
+    EXPECT_EQ(system.Solve(), KSP_DIVERGED_ITS);
+  }
 
   const auto relative = [](KSP, PetscInt, PetscReal norm, KSPConvergedReason *reason, void *bound) -> PetscErrorCode {
     *reason = norm <= *static_cast<PetscReal *>(bound) ? KSP_CONVERGED_RTOL : KSP_CONVERGED_ITERATING;

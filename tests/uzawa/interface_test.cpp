@@ -66,6 +66,9 @@ TEST(Interface, BadValuesAreRefusedWithTheWayOut)
   for (const auto setter : {KSPUzawaSetOmega, KSPUzawaSetSchurScale, KSPUzawaSetTau})
     EXPECT_TRUE(Mentions(ErrorMessage([&] { return setter(ksp, 0); }), "other than zero"));
   EXPECT_TRUE(Mentions(ErrorMessage([&] { return KSPUzawaSetEigenvalues(ksp, 2, 1); }), "0 < a <= b"));
+  EXPECT_TRUE(Mentions(ErrorMessage([&] { return KSPUzawaSetFactorMemory(ksp, 0); }), "positive number"));
+  system.Configure("-ksp_uzawa_preconditioner multigrid -ksp_uzawa_type gsor");
+  EXPECT_TRUE(Mentions(ErrorMessage([&] { return KSPSetUp(system.ksp); }), "has no Q1 and Q2"));
   for (const char *options :
        {"-ksp_uzawa_momentum 0.5", "-ksp_uzawa_type gsor -ksp_uzawa_omega 1", "-ksp_uzawa_eigenvalues 1,2"}) {
     system.Configure(options);
@@ -85,6 +88,17 @@ TEST(Interface, APCChosenInCodeIsRefusedUnlessTheCommandLineAsksForUzawa)
     EXPECT_TRUE(Mentions(ErrorMessage([&] { return KSPSetUp(system.ksp); }), "PC type jacobi"));
   }
   const ScopedOptions options("-ksp_type uzawa");
+  OK(KSPSetFromOptions(system.ksp));
+  system.ExpectSolved(45);
+}
+
+TEST(Interface, TheCommandLineMayNameTheFieldSplitOverAPCChosenInCode)
+{
+  System system(Reference(4));
+  const ScopedOptions options("-ksp_type uzawa -pc_type fieldsplit");
+  OK(KSPCreate(system.comm, system.ksp.Out()));
+  OK(PCSetType(system.Preconditioner(), PCJACOBI));
+  OK(KSPSetOperators(system.ksp, system.K, system.K));
   OK(KSPSetFromOptions(system.ksp));
   system.ExpectSolved(45);
 }
@@ -251,7 +265,8 @@ TEST(Interface, LimitsAndCustomTests)
   for (const auto &[wind, type] : {std::pair{0.0, "conjugate"}, {10.0, "conjugate"}, {0.0, "fixed"}}) {
     System system(Cavity(6, 1, wind));
     for (const PetscInt limit : {0, 5}) {
-      system.Configure("-ksp_max_it " + std::to_string(limit) + " -ksp_uzawa_type " + type);
+      system.Configure("-ksp_uzawa_preconditioner blocks -ksp_max_it " + std::to_string(limit) + " -ksp_uzawa_type " +
+                       type);
       EXPECT_EQ(system.Solve(), KSP_DIVERGED_ITS);
       EXPECT_EQ(system.Iterations(), limit);
     }

@@ -95,4 +95,23 @@ Model Random(unsigned seed, PetscInt n, PetscInt m)
   return K;
 }
 
+Model InteriorPoint(PetscInt n, PetscInt m)
+{
+  Dice dice(1);
+  Model K{n, m + n, {}};
+  for (PetscInt i = 0; i < n; ++i) {
+    const PetscReal gap = (dice() < 0.6 ? 1e-5 : 100) * (0.1 + dice());
+    K(i, i) = -1e-8;
+    K(n + m + i, n + m + i) = gap;
+    K(i, n + m + i) = K(n + m + i, i) = PetscSqrtReal(1e-3 / gap);
+    for (int entry = 0; entry < 4; ++entry) {
+      const PetscInt row = n + dice.Below(m);
+      const PetscReal size = PetscPowReal(10, 3 * dice() - 1);
+      K(row, i) = K(i, row) = (2 * dice() - 1) * size;
+    }
+  }
+  for (PetscInt row = n; row < n + m; ++row) K(row, row) = 1e-8;
+  return K;
+}
+
 } // namespace momentum::test

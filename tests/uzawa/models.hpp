@@ -34,12 +34,20 @@ struct Medium {
 // Q2-Q1 elements on n x n squares. The left side is clamped, and its rows are those of the identity.
 Model TaylorHood(PetscInt n, const Medium &medium);
 
+// The same with more primal rows: a temperature in the wind, which lifts the flow and is stirred by it; or a flux along
+// each edge of the pressure's grid, as in Biot's equations with three fields.
+Model WithTemperature(PetscInt n, const Medium &medium);
+Model WithFlux(PetscInt n, const Medium &medium, PetscReal permeability);
+
 // The Laplacian on n x n points with natural boundaries, and multipliers for the boundary values or for the mean.
 Model BoundaryMultiplier(PetscInt n);
 Model MeanMultiplier(PetscInt n);
 
 // Hermitian, with A00 positive definite, A01 of full rank and A11 = 0.
 Model Random(unsigned seed, PetscInt n, PetscInt m);
+
+// A late step of an interior point method: n variables near or far from their bounds, m equations and n multipliers.
+Model InteriorPoint(PetscInt n, PetscInt m);
 
 // A fixed sequence in [0, 1), the same with every standard library.
 class Dice

@@ -47,6 +47,7 @@ System::System(const Model &model, Layout layout) : comm(layout.comm), rowOf_(mo
   }
   OK(FillWithNoise(x));
   OK(MatMult(K, x, b));
+  solution = Copy(x);
   OK(VecZeroEntries(x));
 }
 
@@ -102,11 +103,31 @@ void System::ExpectSolved(PetscInt iterations)
   EXPECT_LE(Iterations(), iterations);
 }
 
+void System::ExpectTransposeSolved(PetscInt iterations)
+{
+  const OwnedVec product = Copy(b);
+  OK(KSPSolveTranspose(ksp, b, x));
+  OK(MatMultTranspose(K, x, product));
+  EXPECT_LE(RelativeDistance(product, b), 1.001e-8);
+  EXPECT_LE(Iterations(), iterations);
+}
+
 PetscReal System::RelativeResidual() const
 {
   const OwnedVec product = Copy(b);
   OK(MatMult(K, x, product));
   return RelativeDistance(product, b);
+}
+
+PetscReal System::BlockError() const
+{
+  PetscReal worst = 0;
+  for (IS other : std::initializer_list<IS>{primal, constraint}) {
+    const OwnedVec part = Copy(x), exact = Copy(solution);
+    for (Vec v : std::initializer_list<Vec>{part, exact}) OK(VecISSet(v, other, 0));
+    worst = std::max(worst, RelativeDistance(part, exact));
+  }
+  return worst;
 }
 
 PetscInt System::Iterations() const

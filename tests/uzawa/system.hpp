@@ -33,8 +33,11 @@ public:
   // Configures and solves, and expects a solution within so many iterations.
   void ExpectSolved(const std::string &options, PetscInt iterations);
   void ExpectSolved(PetscInt iterations);
+  void ExpectTransposeSolved(PetscInt iterations);
 
   PetscReal RelativeResidual() const;
+  // The larger of the two blocks' errors, each relative to its own size, for the first right-hand side.
+  PetscReal BlockError() const;
   PetscInt Iterations() const;
   std::string View() const;
   bool ViewHas(const std::string &text) const { return View().find(text) != std::string::npos; }
@@ -44,7 +47,7 @@ public:
 
   MPI_Comm comm;
   OwnedMat K;
-  OwnedVec b, x;
+  OwnedVec b, x, solution;
   OwnedIS primal, constraint;
   std::unique_ptr<ScopedOptions> options;
   OwnedKSP ksp;

@@ -131,7 +131,7 @@ TEST(Systems, FGMRESTakesOverVisibly)
   const struct {
     Model model;
     std::string options, cause;
-  } cases[] = {{Cavity(8, 0.05, 1), "", "not symmetric"},
+  } cases[] = {{Cavity(8, 0.05, 1), "-ksp_uzawa_preconditioner blocks", "not symmetric"},
                {Cavity(8), "-fieldsplit_0_ksp_type cg -fieldsplit_0_ksp_rtol 0.1", "after step 0: an inner solver"}};
   for (const auto &[model, options, cause] : cases) {
     System system(model);

@@ -6,6 +6,8 @@ using namespace momentum::uzawa;
 
 const char *const KSPUzawaTypes[] = {"conjugate", "fixed",        "classical",  "momentum", "gsor",
                                      "sorlike",   "KSPUzawaType", "KSP_UZAWA_", nullptr};
+const char *const KSPUzawaPreconditioners[] = {
+    "auto", "blocks", "multigrid", "factorization", "KSPUzawaPreconditioner", "KSP_UZAWA_PC_", nullptr};
 
 namespace
 {
@@ -71,6 +73,23 @@ PetscErrorCode KSPUzawaSetType(KSP ksp, KSPUzawaType type)
 PetscErrorCode KSPUzawaGetType(KSP ksp, KSPUzawaType *type)
 {
   return Get(ksp, [&](const Solver &solver) { Store(type, solver.settings.type); });
+}
+
+PetscErrorCode KSPUzawaSetPreconditioner(KSP ksp, KSPUzawaPreconditioner preconditioner)
+{
+  return Set(ksp, [&](Solver &solver) -> PetscErrorCode {
+    PetscFunctionBegin;
+    PetscCheck(static_cast<unsigned>(preconditioner) <= KSP_UZAWA_PC_FACTORIZATION, CommOf(ksp),
+               PETSC_ERR_ARG_OUTOFRANGE, "KSPUZAWA has no preconditioner %d. Pass a KSPUzawaPreconditioner",
+               static_cast<int>(preconditioner));
+    solver.settings.preconditioner = preconditioner;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  });
+}
+
+PetscErrorCode KSPUzawaGetPreconditioner(KSP ksp, KSPUzawaPreconditioner *preconditioner)
+{
+  return Get(ksp, [&](const Solver &solver) { Store(preconditioner, solver.settings.preconditioner); });
 }
 
 PetscErrorCode KSPUzawaSetOmega(KSP ksp, PetscReal omega)
@@ -170,6 +189,23 @@ PetscErrorCode KSPUzawaSetFactorLimit(KSP ksp, PetscInt entries)
 PetscErrorCode KSPUzawaGetFactorLimit(KSP ksp, PetscInt *entries)
 {
   return Get(ksp, [&](const Solver &solver) { Store(entries, solver.settings.factorLimit); });
+}
+
+PetscErrorCode KSPUzawaSetFactorMemory(KSP ksp, PetscReal megabytes)
+{
+  return Set(ksp, [&](Solver &solver) -> PetscErrorCode {
+    PetscFunctionBegin;
+    PetscCheck(megabytes > 0, CommOf(ksp), PETSC_ERR_ARG_OUTOFRANGE,
+               "KSPUZAWA cannot use -ksp_uzawa_factor_memory %g. Pass a positive number of megabytes",
+               static_cast<double>(megabytes));
+    solver.settings.factorMemory = megabytes;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  });
+}
+
+PetscErrorCode KSPUzawaGetFactorMemory(KSP ksp, PetscReal *megabytes)
+{
+  return Get(ksp, [&](const Solver &solver) { Store(megabytes, solver.settings.factorMemory); });
 }
 
 PetscErrorCode KSPUzawaSetIS(KSP ksp, IS primal, IS constraint)

@@ -35,6 +35,13 @@ PetscErrorCode IsAIJ(Mat A, bool *aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+bool IsSequential(Mat A)
+{
+  PetscBool match = PETSC_FALSE;
+  (void)PetscObjectBaseTypeCompare(AsObject(A), MATSEQAIJ, &match);
+  return match;
+}
+
 PetscErrorCode CanBeAIJ(Mat A, bool *possible)
 {
   PetscFunctionBegin;
@@ -73,6 +80,16 @@ bool Row::IsIsolated() const
   return true;
 }
 
+void RowBuilder::AddTo(PetscInt column, PetscScalar value)
+{
+  const auto at = std::lower_bound(columns_.begin() + starts_.back(), columns_.end(), column) - columns_.begin();
+  if (static_cast<size_t>(at) == columns_.size() || columns_[at] != column) {
+    columns_.insert(columns_.begin() + at, column);
+    values_.insert(values_.begin() + at, 0);
+  }
+  values_[at] += value;
+}
+
 PetscErrorCode RowBuilder::Build(Mat model, PetscInt blockSize, OwnedMat *A) const
 {
   PetscInt m, n, M, N;
@@ -108,12 +125,10 @@ PetscErrorCode WithoutZeros(Mat A, PetscInt blockSize, OwnedMat *lean)
 PetscErrorCode Magnitudes(Mat A, OwnedMat *magnitudes)
 {
   Mat parts[2] = {};
-  PetscBool parallel;
 
   PetscFunctionBegin;
   PetscCall(MatDuplicate(A, MAT_COPY_VALUES, magnitudes->Out()));
-  PetscCall(PetscObjectBaseTypeCompare(AsObject(A), MATMPIAIJ, &parallel));
-  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(*magnitudes, &parts[0], &parts[1], nullptr));
+  if (!IsSequential(A)) PetscCall(MatMPIAIJGetSeqAIJ(*magnitudes, &parts[0], &parts[1], nullptr));
   else parts[0] = *magnitudes;
   for (Mat part : parts) {
     MatInfo info;
@@ -137,14 +152,9 @@ PetscErrorCode PlusDiagonal(Mat A, Vec d, OwnedMat *sum)
   PetscCall(ReserveFor(A, &rows));
   PetscCall(VecGetArrayRead(d, &shift));
   PetscCall(ForEachRow(A, [&](const Row &row) {
-    const auto addSide = [&](bool left) {
-      for (PetscInt k = 0; k < row.length; ++k)
-        if (row.values[k] != PetscScalar(0) && (left ? row.columns[k] < row.global : row.columns[k] > row.global))
-          rows.Add(row.columns[k], row.values[k]);
-    };
-    addSide(true);
-    rows.Add(row.global, row.Diagonal() + shift[row.local]);
-    addSide(false);
+    for (PetscInt k = 0; k < row.length; ++k)
+      if (row.values[k] != PetscScalar(0)) rows.Add(row.columns[k], row.values[k]);
+    rows.AddTo(row.global, shift[row.local]);
     rows.EndRow();
   }));
   PetscCall(VecRestoreArrayRead(d, &shift));
@@ -156,26 +166,26 @@ PetscErrorCode TimesTransposedEntries(Mat A, Mat B, OwnedMat *product)
 {
   OwnedMat transpose;
   RowBuilder rows;
-  PetscInt begin, end;
+  const auto multiply = [&](const Row &a, const Row &b) {
+    ForEachColumn(a, b, [&](PetscInt column, PetscScalar x, PetscScalar y) {
+      if (x * y != PetscScalar(0)) rows.Add(column, x * y);
+    });
+    rows.EndRow();
+  };
 
   PetscFunctionBegin;
   PetscCall(MatTranspose(B, MAT_INITIAL_MATRIX, transpose.Out()));
   PetscCall(ReserveFor(A, &rows));
-  PetscCall(MatGetOwnershipRange(A, &begin, &end));
-  for (PetscInt i = begin; i < end; ++i) {
-    Row a{}, b{};
-    PetscCall(MatGetRow(A, i, &a.length, &a.columns, &a.values));
-    PetscCall(MatGetRow(transpose, i, &b.length, &b.columns, &b.values));
-    for (PetscInt j = 0, k = 0; j < a.length; ++j) {
-      while (k < b.length && b.columns[k] < a.columns[j]) ++k;
-      if (k < b.length && b.columns[k] == a.columns[j] && a.values[j] * b.values[k] != PetscScalar(0))
-        PetscCallCXX(rows.Add(a.columns[j], a.values[j] * b.values[k]));
-    }
-    PetscCallCXX(rows.EndRow());
-    PetscCall(MatRestoreRow(transpose, i, &b.length, &b.columns, &b.values));
-    PetscCall(MatRestoreRow(A, i, &a.length, &a.columns, &a.values));
-  }
+  PetscCall(ForEachRow(A, multiply, transpose));
   PetscCall(rows.Build(A, 1, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Product(Mat A, Mat B, OwnedMat *product)
+{
+  PetscFunctionBegin;
+  PetscCall(MatMatMult(A, B, MAT_INITIAL_MATRIX, PETSC_DEFAULT, product->Out()));
+  PetscCall(MatProductClear(*product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,8 +206,36 @@ PetscErrorCode WeightedProduct(Mat A, Vec w, Mat B, OwnedMat *product)
   }));
   PetscCall(VecRestoreArrayRead(w, &weights));
   PetscCall(rows.Build(B, 1, &scaled));
-  PetscCall(MatMatMult(A, scaled, MAT_INITIAL_MATRIX, PETSC_DEFAULT, product->Out()));
-  PetscCall(MatProductClear(*product));
+  PetscCall(Product(A, scaled, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Move(VecScatter scatter, Vec from, Vec to, InsertMode mode, ScatterMode direction)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(scatter, from, to, mode, direction));
+  PetscCall(VecScatterEnd(scatter, from, to, mode, direction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CountEntries(Mat A, PetscLogDouble *entries)
+{
+  MatInfo info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
+  *entries = info.nz_used;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CopyEntries(Vec from, Vec to)
+{
+  const auto same = [](PetscScalar a) { return a; };
+  OwnedVec result;
+
+  PetscFunctionBegin;
+  PetscCall(result.Share(to));
+  PetscCall(Map(result, same, from));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,6 +11,8 @@ namespace momentum::uzawa
 {
 
 PetscErrorCode IsAIJ(Mat A, bool *aij);
+// Of an AIJ matrix.
+bool IsSequential(Mat A);
 // Whether AsAIJ() gives an AIJ matrix.
 PetscErrorCode CanBeAIJ(Mat A, bool *possible);
 // A copy of A in the AIJ format, or A itself if it has that format or cannot be converted.
@@ -31,21 +33,38 @@ struct Row {
   bool IsIsolated() const;
 };
 
-// Calls visit(row) for the rows that this rank owns.
-template <class Visit>
-PetscErrorCode ForEachRow(Mat A, Visit visit)
+// Calls visit(row of A, row of each further matrix) for the rows that this rank owns. The matrices are distinct.
+template <class Visit, class... More>
+PetscErrorCode ForEachRow(Mat A, Visit visit, const More &...more)
 {
+  const Mat matrices[] = {A, more...};
+  std::array<Row, 1 + sizeof...(More)> rows;
   PetscInt begin, end;
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(A, &begin, &end));
   for (PetscInt i = begin; i < end; ++i) {
-    Row row = {i - begin, i, 0, nullptr, nullptr};
-    PetscCall(MatGetRow(A, i, &row.length, &row.columns, &row.values));
-    PetscCallCXX(visit(row));
-    PetscCall(MatRestoreRow(A, i, &row.length, &row.columns, &row.values));
+    rows.fill({i - begin, i, 0, nullptr, nullptr});
+    for (size_t k = 0; k < rows.size(); ++k)
+      PetscCall(MatGetRow(matrices[k], i, &rows[k].length, &rows[k].columns, &rows[k].values));
+    PetscCallCXX(std::apply(visit, rows));
+    for (size_t k = 0; k < rows.size(); ++k)
+      PetscCall(MatRestoreRow(matrices[k], i, &rows[k].length, &rows[k].columns, &rows[k].values));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Calls visit(column, entry of a, entry of b) for the columns of either row, in order.
+template <class Visit>
+void ForEachColumn(const Row &a, const Row &b, Visit visit)
+{
+  for (PetscInt j = 0, k = 0; j < a.length || k < b.length;) {
+    const bool inA = k == b.length || (j < a.length && a.columns[j] <= b.columns[k]);
+    const bool inB = j == a.length || (k < b.length && b.columns[k] <= a.columns[j]);
+    visit(inA ? a.columns[j] : b.columns[k], inA ? a.values[j] : PetscScalar(0), inB ? b.values[k] : PetscScalar(0));
+    j += inA;
+    k += inB;
+  }
 }
 
 // An AIJ matrix in the making, row after row.
@@ -57,6 +76,9 @@ public:
     columns_.push_back(column);
     values_.push_back(value);
   }
+  // Adds to an entry of the present row, which need not have it yet.
+  void AddTo(PetscInt column, PetscScalar value);
+  size_t Length() const { return columns_.size() - starts_.back(); }
   void EndRow() { starts_.push_back(static_cast<PetscInt>(columns_.size())); }
   void Reserve(size_t entries)
   {
@@ -79,7 +101,8 @@ PetscErrorCode Magnitudes(Mat A, OwnedMat *magnitudes);
 PetscErrorCode PlusDiagonal(Mat A, Vec d, OwnedMat *sum);
 // The product of A and the transpose of B, entry by entry. Times a vector w it gives the diagonal of A diag(w) B.
 PetscErrorCode TimesTransposedEntries(Mat A, Mat B, OwnedMat *product);
-// A diag(w) B
+// A B, and A diag(w) B
+PetscErrorCode Product(Mat A, Mat B, OwnedMat *product);
 PetscErrorCode WeightedProduct(Mat A, Vec w, Mat B, OwnedMat *product);
 
 // Sets y[i] = f(x[i]...) in a new vector like the first x, or in y if that exists. y may be one of the x.
@@ -122,6 +145,11 @@ inline PetscScalar Equilibrated(PetscScalar a, PetscScalar d)
   return Quotient(a, PetscSqrtReal(PetscAbsScalar(d)));
 }
 
+PetscErrorCode Move(VecScatter scatter, Vec from, Vec to, InsertMode mode, ScatterMode direction);
+// On all ranks.
+PetscErrorCode CountEntries(Mat A, PetscLogDouble *entries);
+// Between vectors of one layout and any two kinds.
+PetscErrorCode CopyEntries(Vec from, Vec to);
 PetscErrorCode IsFinite(Mat A, bool *finite);
 PetscErrorCode GetDiagonal(Mat A, OwnedVec *diagonal);
 // y = A x, in a new vector unless y exists.

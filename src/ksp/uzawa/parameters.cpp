@@ -80,6 +80,11 @@ PetscErrorCode Settings::Check(MPI_Comm comm) const
              "KSPUZAWA of type %s has no use for -ksp_uzawa_eigenvalues. Leave it out, or pass -ksp_uzawa_type "
              "classical, momentum, gsor or sorlike",
              KSPUzawaTypes[type]);
+  PetscCheck(preconditioner <= KSP_UZAWA_PC_BLOCKS || (type == KSP_UZAWA_CONJUGATE && !(omega || s)), comm,
+             PETSC_ERR_ARG_INCOMP,
+             "KSPUZAWA has no Q1 and Q2 under -ksp_uzawa_preconditioner %s. Leave out either that, or -ksp_uzawa_type, "
+             "-ksp_uzawa_omega and -ksp_uzawa_schur_scale",
+             KSPUzawaPreconditioners[preconditioner]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -24,7 +24,9 @@ struct Settings {
   std::optional<PetscReal> omega, s, tau, mu;
   std::optional<Interval> eigenvalues;
   bool checkError = true;
+  KSPUzawaPreconditioner preconditioner = KSP_UZAWA_PC_AUTO;
   PetscInt factorLimit = 10000000;
+  PetscReal factorMemory = 2000; // megabytes on a rank
 
   void ChangeType(KSPUzawaType to);
   // Raises an error for a value that the type would ignore.

@@ -18,20 +18,26 @@ constexpr PetscReal overRelaxation = 1.1;
 constexpr PetscReal conjugateGain = 1e-2, finalGain = 0.9;
 // Q1 is built from A00, so alpha is about one unless Q1 amplifies errors, as multigrid does under strong convection.
 constexpr PetscReal unstableAlpha = 10;
+// A solve that takes more steps than this for each digit casts doubt on Q1, and with it on the estimate of the error.
+constexpr PetscReal briskPace = 3;
+constexpr PetscInt mostBlindnessSteps = 40;
 
 PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
 {
   Solver &solver = SolverOf(ksp);
   PC pc;
+  Change change;
 
   PetscFunctionBegin;
   PetscCall(solver.settings.Check(CommOf(ksp)));
   PetscCall(KSPGetPC(ksp, &pc));
-  const KSPUzawaType type = solver.settings.type;
-  const Demand demand = HasClosedForm(type)       ? Demand::Accurate
-                        : type == KSP_UZAWA_FIXED ? Demand::Faithful
-                                                  : Demand::Any;
-  PetscCall(solver.inner.Update(ksp, solver.fieldSplit, demand, blocks));
+  PetscCall(solver.inner.Update(ksp, solver.fieldSplit, solver.settings, blocks, &change));
+  if (change == Change::Splits) solver.choice = Choice();
+  if (change != Change::None) {
+    PetscCall(solver.choice.Review(ksp, solver.settings, solver.inner.WhatIsOpen(), *blocks));
+    PetscCall(solver.inner.Refresh(ksp, solver.fieldSplit, solver.choice.BlockStrength(), blocks));
+    solver.known = {};
+  }
   // Block preconditioners remember a failure on a matrix that has changed since.
   for (KSP inner : {blocks->Q1, blocks->Q2}) {
     PetscCall(KSPGetPC(inner, &pc));
@@ -50,7 +56,7 @@ PetscErrorCode CheckKnowledge(Solver &solver, KSP ksp)
   PetscFunctionBegin;
   for (KSP inner : {solver.system.blocks.Q1, solver.system.blocks.Q2}) {
     matrices[i++] = Stamp(inner->pc->pmat);
-    unchanged &= solver.inner.IsFactored() || (inner->pc->setupcalled && inner->setupstage == KSP_SETUP_NEWRHS);
+    unchanged &= solver.system.whole || (inner->pc->setupcalled && inner->setupstage == KSP_SETUP_NEWRHS);
   }
   const bool sameSolvers = unchanged && std::equal(matrices.begin() + 1, matrices.end(), &solver.known.matrices[1]);
   if (sameSolvers && matrices[0] == solver.known.matrices[0]) PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,7 +64,29 @@ PetscErrorCode CheckKnowledge(Solver &solver, KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Sets up the inner solvers and measures what the type needs, or ends the solve.
+PetscErrorCode SetUpM(Solver &solver, KSP ksp)
+{
+  BlockSystem &system = solver.system;
+  const Strength before = solver.inner.PresentStrength();
+  bool finite;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(events.wholeSetUp, nullptr, nullptr, nullptr, nullptr));
+  PetscCall(solver.choice.SetUp(ksp, solver.settings, system.blocks, &system.whole));
+  PetscCall(PetscLogEventEnd(events.wholeSetUp, nullptr, nullptr, nullptr, nullptr));
+  const Strength strength = solver.choice.BlockStrength();
+  if (strength != before) PetscCall(solver.inner.Refresh(ksp, solver.fieldSplit, strength, &system.blocks));
+  if (strength != Strength::Standard)
+    PetscCall(solver.monitor.Print(AsObject(ksp), "M is %s after step %" PetscInt_FMT ": %s", solver.choice.Name(),
+                                   ksp->its, solver.choice.Cause()));
+  if (strength != Strength::Unused) PetscFunctionReturn(system.SetUpSolvers(&ksp->reason));
+  if (system.whole) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(system.IsOperatorFinite(&finite));
+  ksp->reason = finite ? KSP_DIVERGED_PC_FAILED : KSP_DIVERGED_NANORINF;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Sets up M and measures what the type needs, or ends the solve.
 PetscErrorCode Prepare(Solver &solver, Progress &progress)
 {
   KSP ksp = progress.ksp;
@@ -66,11 +94,13 @@ PetscErrorCode Prepare(Solver &solver, Progress &progress)
 
   PetscFunctionBegin;
   PetscCall(CheckKnowledge(solver, ksp));
-  const bool factored = solver.inner.IsFactored();
-  if (!known.solversAreSetUp)
-    PetscCall(factored ? solver.system.Factor(ksp, &ksp->reason) : solver.system.SetUpSolvers(&ksp->reason));
+  if (!known.solversAreSetUp) {
+    PetscCall(SetUpM(solver, ksp));
+    // That may have given the inner solvers other matrices.
+    PetscCall(CheckKnowledge(solver, ksp));
+  }
   known.solversAreSetUp = !ksp->reason;
-  if (ksp->reason || factored || solver.settings.type == KSP_UZAWA_FIXED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ksp->reason || solver.system.whole || solver.settings.type == KSP_UZAWA_FIXED) PetscFunctionReturn(PETSC_SUCCESS);
   if (!known.scales[solver.system.transposed]) {
     Scales scales;
     PetscCall(Probe(solver.system, &scales));
@@ -154,7 +184,7 @@ PetscErrorCode SolveConjugate(Solver &solver, Progress &progress)
   const char *cause = nullptr;
 
   PetscFunctionBegin;
-  if (solver.inner.IsFactored()) cause = "M is a factorization";
+  if (solver.system.whole) cause = "M is built from all of K";
   else if (scales.augmented) cause = "Q1 is augmented";
   else if (!solver.system.SolversAreLinear()) cause = "an inner solver is iterative, and so varies";
   else if (scales.epsilon == 0) cause = "a coupling block is zero";
@@ -173,80 +203,33 @@ PetscErrorCode SolveConjugate(Solver &solver, Progress &progress)
   solver.last.handOverStep = ksp->its;
   PetscCall(solver.monitor.Print(AsObject(ksp), "FGMRES takes over after step %" PetscInt_FMT ": %s", ksp->its, cause));
   PetscCall(progress.Retreat());
-  PetscCall(Choose(solver, ksp, {1 / scales.alpha, 1 / scales.sigma}));
+  if (!solver.system.whole) PetscCall(Choose(solver, ksp, {1 / scales.alpha, 1 / scales.sigma}));
   PetscCall(
       Persevere(progress, [&] { return solver.flexible.Iterate(progress, solver.last.parameters, scales.augmented); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Why the solvers should be replaced before or after an iteration with them, or null.
-const char *FindWeakness(const Solver &solver, const Progress &progress, bool *unstable)
+PetscErrorCode DoubtQ1(Solver &solver, Progress &progress)
 {
-  const KSPConvergedReason reason = progress.ksp->reason;
-  const PetscReal alpha = solver.CurrentScales().alpha;
-  *unstable = solver.inner.Owns(0) && (alpha < 0 || alpha > unstableAlpha);
-  if (reason > 0 || progress.ksp->its >= progress.ksp->max_it) return nullptr;
-  if (reason == KSP_DIVERGED_NANORINF || reason == KSP_DIVERGED_PC_FAILED) {
-    // A failure of the application's own solver is for it to see.
-    *unstable = true;
-    return solver.inner.Owns(0) && solver.inner.Owns(1) ? "Q1 or Q2 has failed" : nullptr;
-  }
-  if (reason == KSP_DIVERGED_BREAKDOWN && !progress.IsNearRounding()) return "the residual has stopped falling";
-  if (reason < 0) return nullptr;
-  return *unstable ? "Q1 amplifies errors" : progress.IsTooSlow() ? "the residual falls too slowly" : nullptr;
-}
-
-// Replaces Q1 and Q2 if they have proved too weak and there are stronger ones, and says whether it has.
-PetscErrorCode Strengthen(Solver &solver, Progress &progress, bool *strengthened)
-{
-  KSP ksp = progress.ksp;
-  const char *remedy = nullptr;
-  bool unstable = false, finite = false;
-  const char *weakness = solver.inner.CanStrengthen() ? FindWeakness(solver, progress, &unstable) : nullptr;
+  std::optional<PetscReal> &blindness = solver.choice.blindness;
 
   PetscFunctionBegin;
-  if (weakness) PetscCall(solver.system.IsOperatorFinite(&finite));
-  if (finite)
-    PetscCall(solver.inner.Strengthen(ksp->pc, solver.fieldSplit, solver.settings.factorLimit, unstable,
-                                      &solver.system.blocks, &remedy));
-  *strengthened = remedy;
-  if (!remedy) PetscFunctionReturn(PETSC_SUCCESS);
-  solver.last.weakness = weakness;
-  solver.last.remedy = remedy;
-  solver.last.remedyStep = ksp->its;
-  PetscCall(solver.monitor.Print(AsObject(ksp), "%s takes over after step %" PetscInt_FMT ": %s", remedy, ksp->its,
-                                 weakness));
-  solver.known = {};
-  ksp->reason = KSP_CONVERGED_ITERATING;
-  PetscCall(progress.MeasureResidual());
-  PetscCall(progress.Retreat());
-  PetscCall(Prepare(solver, progress));
-  PetscCall(progress.MeasureResidual());
+  if (!blindness && !solver.system.whole && !solver.CurrentScales().augmented && progress.StepsPerDigit() > briskPace)
+    PetscCall(MeasureBlindness(solver.system, std::min(progress.ksp->its, mostBlindnessSteps), &blindness.emplace()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The default type: SolveConjugate() with the cheapest solvers first, and again with stronger ones if need be.
-PetscErrorCode SolveAdaptively(Solver &solver, Progress &progress)
+PetscErrorCode CheckError(Solver &solver, Progress &progress, Accuracy *accuracy)
 {
   KSP ksp = progress.ksp;
-  bool strengthened;
+  PetscReal size = 1;
 
   PetscFunctionBegin;
-  PetscCall(Strengthen(solver, progress, &strengthened));
-  progress.WatchPace(solver.inner.CanStrengthen());
-  if (!ksp->reason) PetscCall(SolveConjugate(solver, progress));
-  if (ksp->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Strengthen(solver, progress, &strengthened));
-  progress.WatchPace(false);
-  if (!ksp->reason) PetscCall(SolveConjugate(solver, progress));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CheckError(Solver &solver, Progress &progress)
-{
-  KSP ksp = progress.ksp;
-
-  PetscFunctionBegin;
+  *accuracy = Accuracy::Good;
+  if (!solver.settings.checkError || !ErrorCheck::IsDue(ksp)) PetscFunctionReturn(PETSC_SUCCESS);
+  // No error is small relative to a solution of zero.
+  if (!ksp->guess_zero) PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &size));
+  if (size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   // An initial guess may satisfy the heavy rows already.
   if (ksp->its == 0) {
     const KSPConvergedReason verdict = std::exchange(ksp->reason, KSP_CONVERGED_ITERATING);
@@ -255,8 +238,56 @@ PetscErrorCode CheckError(Solver &solver, Progress &progress)
     PetscCall(progress.MeasureResidual());
   }
   const Scales scales = solver.CurrentScales();
-  PetscCall(solver.errorCheck.Confirm(progress, solver.settings.Over({1 / scales.alpha, 1 / scales.sigma})));
+  PetscCall(DoubtQ1(solver, progress));
+  const PetscReal blindness = solver.choice.IsFactored() ? 1 : solver.choice.blindness.value_or(1);
+  PetscCall(solver.errorCheck.Confirm(progress, solver.settings.Over({1 / scales.alpha, 1 / scales.sigma}), blindness,
+                                      solver.choice.HasNext(), accuracy));
+  // The application's own solvers may be singular in ways that the estimate takes for an error.
+  if (*accuracy == Accuracy::Poor && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
+  else if (*accuracy == Accuracy::Poor && solver.inner.OwnsBoth()) ksp->reason = KSP_DIVERGED_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Why M should be replaced, before or after an iteration with it; or null.
+const char *FindWeakness(const Solver &solver, const Progress &progress, Accuracy accuracy)
+{
+  const KSPConvergedReason reason = progress.ksp->reason;
+  const PetscReal alpha = solver.CurrentScales().alpha;
+  if (!solver.choice.HasNext() || progress.ksp->its >= progress.ksp->max_it) return nullptr;
+  if (accuracy != Accuracy::Good) return "the error stays large";
+  // A failure of the application's own solver is for it to see.
+  if (reason == KSP_DIVERGED_NANORINF || reason == KSP_DIVERGED_PC_FAILED)
+    return solver.system.whole || solver.inner.OwnsBoth() ? "the last choice has failed" : nullptr;
+  if (reason == KSP_DIVERGED_BREAKDOWN && !progress.IsNearRounding()) return "the residual has stopped falling";
+  if (reason) return nullptr;
+  if (solver.inner.Owns(0) && (alpha < 0 || alpha > unstableAlpha)) return "Q1 amplifies errors";
+  return progress.IsTooSlow() ? "the residual falls too slowly" : nullptr;
+}
+
+// The default type: SolveConjugate() with one M after another, for as long as they prove too weak.
+PetscErrorCode SolveAdaptively(Solver &solver, Progress &progress)
+{
+  KSP ksp = progress.ksp;
+
+  PetscFunctionBegin;
+  for (;;) {
+    Accuracy accuracy = Accuracy::Good;
+    bool finite = false;
+    progress.WatchPace(solver.choice.Allowance());
+    if (!ksp->reason && !FindWeakness(solver, progress, accuracy)) PetscCall(SolveConjugate(solver, progress));
+    PetscCall(CheckError(solver, progress, &accuracy));
+    const char *weakness = FindWeakness(solver, progress, accuracy);
+    if (weakness) PetscCall(solver.system.IsOperatorFinite(&finite));
+    if (!finite) PetscFunctionReturn(PETSC_SUCCESS);
+    if (progress.IsTooSlow() && solver.settings.checkError) PetscCall(DoubtQ1(solver, progress));
+    solver.choice.MoveOn(weakness, progress.RecentPace());
+    solver.known = {};
+    ksp->reason = KSP_CONVERGED_ITERATING;
+    PetscCall(progress.MeasureResidual());
+    PetscCall(progress.Retreat());
+    PetscCall(Prepare(solver, progress));
+    PetscCall(progress.MeasureResidual());
+  }
 }
 
 PetscErrorCode SolveWithOptions(KSP ksp)
@@ -276,16 +307,19 @@ PetscErrorCode SolveWithOptions(KSP ksp)
     solver.known = {};
   }
   PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
-  solver.last.handOverCause = solver.last.remedy = nullptr;
+  solver.last.handOverCause = nullptr;
 
   Progress progress(ksp, solver.system, solver.monitor);
   PetscCall(progress.Start(conjugate, conjugate || ksp->normtype != KSP_NORM_NONE));
-  if (!ksp->reason) {
-    PetscCall(Prepare(solver, progress));
-    if (conjugate) PetscCall(SolveAdaptively(solver, progress));
-    else if (!ksp->reason) PetscCall(SolveStationary(solver, progress));
+  if (ksp->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ksp->reason) PetscCall(Prepare(solver, progress));
+  if (conjugate) {
+    PetscCall(SolveAdaptively(solver, progress));
+  } else {
+    Accuracy accuracy;
+    if (!ksp->reason) PetscCall(SolveStationary(solver, progress));
+    PetscCall(CheckError(solver, progress, &accuracy));
   }
-  if (solver.settings.checkError && ErrorCheck::IsDue(ksp)) PetscCall(CheckError(solver, progress));
   if (ksp->reason < 0) PetscCall(progress.Retreat());
   if (ksp->reason == KSP_DIVERGED_PC_FAILED) PetscCall(PCSetFailedReason(ksp->pc, PC_SUBPC_ERROR));
   PetscFunctionReturn(PETSC_SUCCESS);

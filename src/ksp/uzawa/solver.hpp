@@ -1,8 +1,8 @@
 // The state behind a KSP of type uzawa.
 #pragma once
 
+#include "ksp/uzawa/choice.hpp"
 #include "ksp/uzawa/inner/estimates.hpp"
-#include "ksp/uzawa/inner/inner_solvers.hpp"
 #include "ksp/uzawa/iterations/iterations.hpp"
 #include "ksp/uzawa/options.hpp"
 
@@ -15,6 +15,7 @@ struct Solver {
   OptionMemory options;
   FieldSplit fieldSplit;
   InnerSolvers inner;
+  Choice choice;
   BlockSystem system;
   FlexibleIteration flexible;
   ErrorCheck errorCheck;
@@ -32,8 +33,6 @@ struct Solver {
     Parameters parameters;
     const char *handOverCause = nullptr;
     PetscInt handOverStep = 0;
-    const char *weakness = nullptr, *remedy = nullptr; // why Q1 and Q2 were replaced, and with what
-    PetscInt remedyStep = 0;
   } last;
 
   Parameters CurrentParameters() const { return settings.Over(last.parameters); }

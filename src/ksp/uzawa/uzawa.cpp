@@ -19,6 +19,7 @@ PetscErrorCode KSPReset_Uzawa(KSP ksp)
   PetscCall(solver.errorCheck.Reset());
   PetscCall(solver.fieldSplit.Reset());
   solver.inner = InnerSolvers();
+  solver.choice = Choice();
   solver.system.Reset();
   solver.known = {};
   solver.last = {};
@@ -94,16 +95,23 @@ PetscErrorCode ReadSafeguards(KSP ksp, compat::OptionItems PetscOptionsObject)
 {
   const Settings &settings = SolverOf(ksp).settings;
   PetscBool check = settings.checkError ? PETSC_TRUE : PETSC_FALSE;
-  PetscInt limit = settings.factorLimit;
+  PetscInt limit = settings.factorLimit, kind = settings.preconditioner;
+  PetscReal memory = settings.factorMemory;
 
   PetscFunctionBegin;
+  PetscCall(PetscOptionsEList("-ksp_uzawa_preconditioner", "What M is", "KSPUzawaSetPreconditioner",
+                              KSPUzawaPreconditioners, KSP_UZAWA_PC_FACTORIZATION + 1, KSPUzawaPreconditioners[kind],
+                              &kind, nullptr));
+  PetscCall(KSPUzawaSetPreconditioner(ksp, static_cast<KSPUzawaPreconditioner>(kind)));
   PetscCall(PetscOptionsBool("-ksp_uzawa_check_error", "Confirm a small residual with the preconditioned one",
                              "KSPUzawaSetCheckError", check, &check, nullptr));
   PetscCall(KSPUzawaSetCheckError(ksp, check));
-  PetscCall(PetscOptionsInt("-ksp_uzawa_factor_limit",
-                            "Most entries of a matrix that is factored if Q1 or Q2 is too weak",
+  PetscCall(PetscOptionsInt("-ksp_uzawa_factor_limit", "Most entries of a K or A00 that may be factored",
                             "KSPUzawaSetFactorLimit", limit, &limit, nullptr));
   PetscCall(KSPUzawaSetFactorLimit(ksp, limit));
+  PetscCall(PetscOptionsReal("-ksp_uzawa_factor_memory", "Most megabytes that a factorization may take on a rank",
+                             "KSPUzawaSetFactorMemory", memory, &memory, nullptr));
+  PetscCall(KSPUzawaSetFactorMemory(ksp, memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,11 +162,10 @@ PetscErrorCode KSPView_Uzawa(KSP ksp, PetscViewer viewer)
                                      : bounds.a > 0       ? "estimated"
                                                           : "not yet estimated"));
   }
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  error check %s, factor limit %" PetscInt_FMT "\n",
-                                   settings.checkError ? "on" : "off", settings.factorLimit));
-  if (solver.last.remedy)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s took over after step %" PetscInt_FMT ": %s\n", solver.last.remedy,
-                                     solver.last.remedyStep, solver.last.weakness));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  error check %s, factor limit %" PetscInt_FMT " entries and %g MB\n",
+                                   settings.checkError ? "on" : "off", settings.factorLimit,
+                                   static_cast<double>(settings.factorMemory)));
+  PetscCall(solver.choice.View(viewer));
   if (solver.last.handOverCause)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  FGMRES took over after step %" PetscInt_FMT ": %s\n",
                                      solver.last.handOverStep, solver.last.handOverCause));
@@ -205,6 +212,8 @@ PetscErrorCode momentum::RegisterUzawa()
   PetscCall(uzawa::SchurInverse::Register());
   PetscCall(PetscLogEventRegister("KSPUzawaQ1", KSP_CLASSID, &events.primalSolve));
   PetscCall(PetscLogEventRegister("KSPUzawaQ2", KSP_CLASSID, &events.schurSolve));
+  PetscCall(PetscLogEventRegister("KSPUzawaSetUpM", KSP_CLASSID, &events.wholeSetUp));
+  PetscCall(PetscLogEventRegister("KSPUzawaM", KSP_CLASSID, &events.wholeSolve));
   PetscCall(PetscLogEventRegister("KSPUzawaProbe", KSP_CLASSID, &events.probe));
   PetscCall(PetscLogEventRegister("KSPUzawaEigen", KSP_CLASSID, &events.eigenvalues));
   PetscFunctionReturn(PETSC_SUCCESS);

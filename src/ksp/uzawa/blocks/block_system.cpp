@@ -12,14 +12,6 @@ Events events;
 namespace
 {
 
-PetscErrorCode Move(VecScatter scatter, Vec from, Vec to, InsertMode mode, ScatterMode direction)
-{
-  PetscFunctionBegin;
-  PetscCall(VecScatterBegin(scatter, from, to, mode, direction));
-  PetscCall(VecScatterEnd(scatter, from, to, mode, direction));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode CreateBlockVector(KSP solver, OwnedVec *v)
 {
   Mat P;
@@ -86,14 +78,14 @@ PetscErrorCode BlockSystem::CreateVectors(const Blocks &current, Vec X)
   }
   PetscCall(VecScatterCreate(input, current.primalRows, r.u, nullptr, toPrimal_.Out()));
   PetscCall(VecScatterCreate(input, current.constraintRows, r.p, nullptr, toConstraint_.Out()));
-  PetscInt whole, u, p;
-  PetscCall(VecGetSize(X, &whole));
+  PetscInt all, u, p;
+  PetscCall(VecGetSize(X, &all));
   PetscCall(VecGetSize(r.u, &u));
   PetscCall(VecGetSize(r.p, &p));
-  PetscCheck(u + p == whole, CommOf(X), PETSC_ERR_ARG_SIZ,
+  PetscCheck(u + p == all, CommOf(X), PETSC_ERR_ARG_SIZ,
              "KSPUZAWA: splits of %" PetscInt_FMT " and %" PetscInt_FMT " rows do not cover a system of %" PetscInt_FMT
              ". Put every field into one of them",
-             u, p, whole);
+             u, p, all);
   PetscCall(primalRows_.Share(current.primalRows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,26 +119,10 @@ PetscErrorCode BlockSystem::Bind(Mat Amat, bool transpose, const Blocks &current
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BlockSystem::Factor(KSP owner, KSPConvergedReason *reason)
-{
-  OwnedMat aij;
-  Mat Amat;
-  bool failed = false;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetOperators(owner, &Amat, nullptr));
-  PetscCall(AsAIJ(Amat, &aij));
-  PetscCall(factorization_.emplace().SetUp(AsObject(owner), aij, blocks.constraintRows, &failed));
-  solveFailed_ = false;
-  *reason = failed ? KSP_DIVERGED_PC_FAILED : KSP_CONVERGED_ITERATING;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode BlockSystem::SetUpSolvers(KSPConvergedReason *reason)
 {
   PetscFunctionBegin;
   *reason = KSP_CONVERGED_ITERATING;
-  factorization_.reset();
   solveFailed_ = false;
   for (TransposedSolver &solver : transposedSolvers_) solver = TransposedSolver();
   for (KSP solver : {blocks.Q1, blocks.Q2}) {
@@ -196,19 +172,19 @@ bool BlockSystem::SolversAreLinear() const
   return IsLinear(blocks.Q1) && IsLinear(blocks.Q2);
 }
 
-PetscErrorCode BlockSystem::Gather(Vec whole, const BlockVec &parts) const
+PetscErrorCode BlockSystem::Gather(Vec all, const BlockVec &parts) const
 {
   PetscFunctionBegin;
-  PetscCall(Move(toPrimal_, whole, parts.u, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(Move(toConstraint_, whole, parts.p, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(Move(toPrimal_, all, parts.u, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(Move(toConstraint_, all, parts.p, INSERT_VALUES, SCATTER_FORWARD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BlockSystem::Scatter(const BlockVec &parts, Vec whole, InsertMode mode) const
+PetscErrorCode BlockSystem::Scatter(const BlockVec &parts, Vec all, InsertMode mode) const
 {
   PetscFunctionBegin;
-  PetscCall(Move(toPrimal_, parts.u, whole, mode, SCATTER_REVERSE));
-  PetscCall(Move(toConstraint_, parts.p, whole, mode, SCATTER_REVERSE));
+  PetscCall(Move(toPrimal_, parts.u, all, mode, SCATTER_REVERSE));
+  PetscCall(Move(toConstraint_, parts.p, all, mode, SCATTER_REVERSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -305,7 +281,12 @@ PetscErrorCode BlockSystem::PreconditionConstraint(PetscReal s)
 PetscErrorCode BlockSystem::Precondition(PetscReal omega, PetscReal s, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  if (factorization_) PetscFunctionReturn(factorization_->Solve(x, y, transposed));
+  if (whole) {
+    PetscCall(PetscLogEventBegin(events.wholeSolve, nullptr, nullptr, nullptr, nullptr));
+    PetscCall(whole->Apply(x, y, transposed));
+    PetscCall(PetscLogEventEnd(events.wholeSolve, nullptr, nullptr, nullptr, nullptr));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(Gather(x, r));
   if (blocks.augmentation) {
     // The first block row of the augmented system.

@@ -2,18 +2,16 @@
 #pragma once
 
 #include "ksp/uzawa/blocks/field_split.hpp"
-#include "ksp/uzawa/inner/factorization.hpp"
 #include "ksp/uzawa/inner/transposed_solver.hpp"
+#include "ksp/uzawa/whole/whole_inverse.hpp"
 #include "petsc/preonly_shortcut.hpp"
 #include "vector/fused_pass.hpp"
-
-#include <optional>
 
 namespace momentum::uzawa
 {
 
 struct Events {
-  PetscLogEvent primalSolve, schurSolve, probe, eigenvalues;
+  PetscLogEvent primalSolve, schurSolve, probe, eigenvalues, wholeSetUp, wholeSolve;
 };
 extern Events events;
 
@@ -31,8 +29,6 @@ public:
 
   // Sets up Q1 and Q2. Gives a negative reason if that fails, or would hand NaN to them.
   PetscErrorCode SetUpSolvers(KSPConvergedReason *reason);
-  // Replaces M with a factorisation of K, for Precondition() alone, until SetUpSolvers() is called.
-  PetscErrorCode Factor(KSP owner, KSPConvergedReason *reason);
   // Whether a solve with Q1 or Q2 has failed on any rank since Bind(). It has then left Inf in its result.
   PetscErrorCode AnySolveFailed(bool *failed) const;
   // Overwrites input and image.
@@ -40,8 +36,8 @@ public:
   // Whether Q1 and Q2 are the same linear operators at every application.
   bool SolversAreLinear() const;
 
-  PetscErrorCode Gather(Vec whole, const BlockVec &parts) const;
-  PetscErrorCode Scatter(const BlockVec &parts, Vec whole, InsertMode mode) const;
+  PetscErrorCode Gather(Vec all, const BlockVec &parts) const;
+  PetscErrorCode Scatter(const BlockVec &parts, Vec all, InsertMode mode) const;
 
   // r = F - K X
   PetscErrorCode Residual(Vec F, Vec X);
@@ -64,6 +60,7 @@ public:
   Mat K = nullptr;
   bool transposed = false;
   Blocks blocks;
+  WholeInverse *whole = nullptr; // replaces M, for Precondition() alone
   FusedPass pass;
   // With a copy of a nonzero initial guess, these are less than nine vectors of the size of X.
   BlockVec r, z, w, d, dr;
@@ -80,7 +77,6 @@ private:
 
   OwnedMat transpose_;
   std::array<TransposedSolver, 2> transposedSolvers_;
-  std::optional<Factorization> factorization_;
   OwnedScatter toPrimal_, toConstraint_;
   OwnedIS primalRows_;
   bool solveFailed_ = false;

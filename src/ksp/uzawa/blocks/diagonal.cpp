@@ -1,33 +1,13 @@
 #include "ksp/uzawa/blocks/diagonal.hpp"
 
-#include "ksp/uzawa/entries.hpp"
+#include "ksp/uzawa/blocks/fields.hpp"
 
 namespace momentum::uzawa
 {
 namespace
 {
 
-// Consecutive rows that store the same columns, as the unknowns of one mesh node do.
-struct Node {
-  std::vector<PetscInt> primalRows; // local numbers
-  size_t isolatedAtEnd = 0;
-};
-
-PetscErrorCode FindNodes(Mat K, const std::vector<char> &isConstraint, std::vector<Node> *nodes)
-{
-  std::vector<PetscInt> columns;
-
-  return ForEachRow(K, [&](const Row &row) {
-    if (isConstraint[row.local]) return;
-    if (nodes->empty() || !std::equal(columns.begin(), columns.end(), row.columns, row.columns + row.length)) {
-      nodes->emplace_back();
-      columns.assign(row.columns, row.columns + row.length);
-    }
-    Node &node = nodes->back();
-    node.primalRows.push_back(row.local);
-    node.isolatedAtEnd = row.IsIsolated() ? node.isolatedAtEnd + 1 : 0;
-  });
-}
+constexpr PetscReal tinyShare = 1e-6; // of the largest entry in the row
 
 // A boundary value of the pressure has a one on the diagonal, like one of the velocity. Among the primal rows it would
 // put the velocity's components out of step. It shows as an isolated row that is left over in its node.
@@ -44,16 +24,39 @@ PetscErrorCode ClaimBoundaryValues(Mat K, std::vector<char> *isConstraint)
   int whole[2] = {};
   for (const Node &node : nodes) {
     for (const size_t components : {2, 3}) {
-      fits[components - 2] &= node.primalRows.size() % components <= node.isolatedAtEnd;
-      whole[components - 2] |= node.primalRows.size() >= components + node.isolatedAtEnd;
+      fits[components - 2] &= node.rows.size() % components <= node.isolatedAtEnd;
+      whole[components - 2] |= node.rows.size() >= components + node.isolatedAtEnd;
     }
   }
   PetscCall(compat::Allreduce(fits, 2, MPI_INT, MPI_LAND, CommOf(K)));
   PetscCall(compat::Allreduce(whole, 2, MPI_INT, MPI_LOR, CommOf(K)));
   const size_t components = fits[1] && whole[1] ? 3 : fits[0] && whole[0] ? 2 : 1;
   for (const Node &node : nodes)
-    for (size_t i = node.primalRows.size() / components * components; i < node.primalRows.size(); ++i)
-      (*isConstraint)[node.primalRows[i]] = 1;
+    for (size_t i = node.rows.size() / components * components; i < node.rows.size(); ++i)
+      (*isConstraint)[node.rows[i]] = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Some programs put a tiny entry of either sign in place of the pressure's zeros. Such entries count as zeros if they
+// are the fewer and leave one sign in the other rows.
+PetscErrorCode RoundTinyEntries(Mat K, DiagonalSigns *signs)
+{
+  DiagonalSigns rounded = *signs;
+  Census before, after;
+  bool aij;
+
+  PetscFunctionBegin;
+  PetscCall(IsAIJ(K, &aij));
+  PetscCall(TakeCensus(*signs, CommOf(K), &before));
+  if (!aij || before.Zeros() > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ForEachRow(K, [&](const Row &row) {
+    const PetscReal large = PetscAbsScalar(row.Diagonal()) / tinyShare;
+    if (std::any_of(row.values, row.values + row.length, [large](PetscScalar a) { return PetscAbsScalar(a) > large; }))
+      rounded.sign[row.local] = 0;
+  }));
+  PetscCall(TakeCensus(rounded, CommOf(K), &after));
+  const auto [negative, zero, positive] = after.count;
+  if (std::min(negative, positive) == 0 && zero < negative + positive) *signs = std::move(rounded);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,6 +87,7 @@ PetscErrorCode GetDiagonalSigns(PC pc, DiagonalSigns *signs)
   for (size_t i = 0; i < signs->sign.size(); ++i)
     signs->sign[i] = static_cast<signed char>(values[i] == PetscScalar(0) ? 0 : PetscRealPart(values[i]) < 0 ? -1 : 1);
   PetscCall(VecRestoreArrayRead(diagonal, &values));
+  PetscCall(RoundTinyEntries(K, signs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -143,6 +143,51 @@ PetscErrorCode Configure(PC pc, Inverse inverse, bool singular)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ConfigureByField(PC pc, IS first, IS second)
+{
+  KSP *solvers;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(PCSetType(pc, PCFIELDSPLIT));
+  PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_ADDITIVE));
+  PetscCall(PCFieldSplitSetIS(pc, "0", first));
+  PetscCall(PCFieldSplitSetIS(pc, "1", second));
+  PetscCall(PCSetUp(pc));
+  PetscCall(PCFieldSplitGetSubKSP(pc, nullptr, &solvers));
+  for (const int k : {0, 1}) {
+    Mat A;
+    Trial trial;
+    PetscCall(KSPGetOperators(solvers[k], nullptr, &A));
+    PetscCall(KSPGetPC(solvers[k], &pc));
+    PetscCall(TrySmoother(A, &trial));
+    PetscCall(Configure(pc, trial.inverse, false));
+  }
+  PetscCall(PetscFree(solvers));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ConfigureCoarsening(PC pc)
+{
+  PetscFunctionBegin;
+  if (!hasBoomerAMG) PetscFunctionReturn(UseGAMG(pc));
+  PetscCall(ApplySettings(pc, {leanBoomerAMG, smoothedCoarseLevel, "-pc_hypre_boomeramg_strong_threshold 0.25"}));
+  PetscCall(PCSetFromOptions(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CreatePC(PetscObject parent, const char *prefix, Mat A, OwnedPC *pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCCreate(CommOf(A), pc->Out()));
+  PetscCall(PetscObjectIncrementTabLevel(pc->Object(), parent, 1));
+  PetscCall(PetscObjectSetOptions(pc->Object(), parent->options));
+  PetscCall(PCSetOptionsPrefix(*pc, parent->prefix));
+  PetscCall(PCAppendOptionsPrefix(*pc, prefix));
+  PetscCall(PCSetOperators(*pc, A, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CreateInverse(PetscObject parent, Mat A, Inverse inverse, OwnedPC *pc)
 {
   OwnedMat shifted;
@@ -156,11 +201,7 @@ PetscErrorCode CreateInverse(PetscObject parent, Mat A, Inverse inverse, OwnedPC
     PetscCall(PlusDiagonal(A, shift, &shifted));
     A = shifted;
   }
-  PetscCall(PCCreate(CommOf(A), pc->Out()));
-  PetscCall(PetscObjectIncrementTabLevel(pc->Object(), parent, 1));
-  PetscCall(PetscObjectSetOptions(pc->Object(), parent->options));
-  PetscCall(PCSetOptionsPrefix(*pc, parent->prefix));
-  PetscCall(PCSetOperators(*pc, A, A));
+  PetscCall(CreatePC(parent, nullptr, A, pc));
   PetscCall(Configure(*pc, inverse, true));
   PetscCall(PCSetUp(*pc));
   if (shifted && HasType(pc->Object(), PCGAMG)) PetscCall(TrustSmallPivots(*pc));

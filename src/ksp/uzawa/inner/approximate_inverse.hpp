@@ -26,8 +26,15 @@ PetscErrorCode TrySmoother(Mat A, Trial *trial, const Trial *former = nullptr);
 // Sets the PC's type and settings, and then reads the user's options. With `singular`, the coarsest level may be.
 PetscErrorCode Configure(PC pc, Inverse inverse, bool singular);
 
-// A new PC for A that reads its options where `parent` does.
+// Makes a PC that has its matrix invert each of two fields by itself, in the way that suits it.
+PetscErrorCode ConfigureByField(PC pc, IS first, IS second);
+
+// For a PC whose interpolations are all that is wanted.
+PetscErrorCode ConfigureCoarsening(PC pc);
+
+// New PCs for A that read their options where `parent` does; the first under a further prefix.
 using OwnedPC = Handle<PC, PCDestroy>;
+PetscErrorCode CreatePC(PetscObject parent, const char *prefix, Mat A, OwnedPC *pc);
 PetscErrorCode CreateInverse(PetscObject parent, Mat A, Inverse inverse, OwnedPC *pc);
 
 } // namespace momentum::uzawa

@@ -1,5 +1,6 @@
 #include "ksp/uzawa/inner/estimates.hpp"
 
+#include "ksp/uzawa/whole/minimal_residual.hpp"
 #include "petsc/shell_matrix.hpp"
 #include "vector/noise.hpp"
 
@@ -14,6 +15,8 @@ constexpr PetscReal upperMargin = 1.02;
 // A Q1 that is built from A00 has alpha near one. Below this value it may come from an augmented or a Riesz-map Pmat,
 // and does if alpha is that many times larger on other vectors.
 constexpr PetscReal suspectAlpha = 0.4, augmentedRatio = 2.5;
+// Of an error that is noise, a Q1 that sees all modes soon leaves less than this.
+constexpr PetscReal seenError = 0.3;
 
 // dr.p = A10 noise, which has no part along a constant-pressure null space or in rows that only hold boundary values.
 PetscErrorCode SetTestVector(BlockSystem &system)
@@ -127,6 +130,48 @@ PetscErrorCode Probe(BlockSystem &system, Scales *scales)
   SetIfDefined(vA11v - vA10u / scales->alpha, vc, &scales->sigma);
   SetIfDefined(ug, vA10u, &scales->epsilon);
   PetscCall(PetscLogEventEnd(events.probe, nullptr, nullptr, nullptr, nullptr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeasureBlindness(BlockSystem &system, PetscInt steps, PetscReal *blindness)
+{
+  Vec error = system.d.u, seen = system.dr.u, ones = system.dz;
+  MinimalResidual iteration;
+  PetscReal size[2], seenSize[2]; // at first, and now
+  const auto look = [&](Vec e, Vec image) -> PetscErrorCode {
+    PetscFunctionBegin;
+    PetscCall(VecCopy(e, system.z.u));
+    PetscCall(system.Multiply(system.z, system.w));
+    PetscCall(system.SolveQ1(system.w.u, image));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  };
+  const auto direct = [&](Vec z, Vec q) -> PetscErrorCode {
+    PetscFunctionBegin;
+    PetscCall(VecCopy(seen, z));
+    PetscCall(look(z, q));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  };
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(ones, 1));
+  PetscCall(VecZeroEntries(system.z.p));
+  PetscCall(FillWithNoise(error));
+  PetscCall(look(error, seen));
+  PetscCall(VecScale(error, -1));
+  PetscCall(VecNorm(error, NORM_2, &size[0]));
+  PetscCall(VecNorm(seen, NORM_2, &seenSize[0]));
+  *blindness = 1;
+  // One solve mostly settles it.
+  PetscCall(VecWAXPY(system.z.u, 1, seen, error));
+  PetscCall(VecNorm(system.z.u, NORM_2, &size[1]));
+  if (size[1] < seenError * size[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt step = 1; step <= steps; ++step) {
+    PetscCall(iteration.Step(direct, ones, seen, error));
+    PetscCall(VecNorm(error, NORM_2, &size[1]));
+    PetscCall(VecNorm(seen, NORM_2, &seenSize[1]));
+    if (!(size[1] > seenError * size[0] && seenSize[1] > 0)) break;
+    if (step == steps) *blindness = std::max<PetscReal>(1, size[1] / size[0] * seenSize[0] / seenSize[1]);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-// What is measured once for each operator. Both functions overwrite the system's z, w, d and dr.
+// What is measured once for each operator. The functions overwrite the system's z, w, d and dr.
 #pragma once
 
 #include "ksp/uzawa/blocks/block_system.hpp"
@@ -18,6 +18,10 @@ struct Scales {
 };
 
 PetscErrorCode Probe(BlockSystem &system, Scales *scales);
+
+// The factor by which inv(Q1) A00 e may be smaller than an error e, as far as so many steps show it. Multigrid does
+// not see the soft modes that a strong grad-div term leaves, say, and a small residual then says little about them.
+PetscErrorCode MeasureBlindness(BlockSystem &system, PetscInt steps, PetscReal *blindness);
 
 // Lanczos bounds for inv(Q2) S, with Q1 in place of A00. Zeros if that is not definite.
 PetscErrorCode EstimateEigenvalues(BlockSystem &system, const Scales &scales, Interval *bounds);

@@ -1,23 +1,15 @@
 #include "ksp/uzawa/inner/inner_solvers.hpp"
 
-#include "ksp/uzawa/inner/factorization.hpp"
 #include "ksp/uzawa/inner/given_matrices.hpp"
 #include "ksp/uzawa/inner/schur_inverse.hpp"
 #include "ksp/uzawa/options.hpp"
+#include "ksp/uzawa/whole/factorization.hpp"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 namespace momentum::uzawa
 {
-namespace
-{
-
-// For a Q1 that has proved too weak, on a matrix that is too large to factor.
-constexpr PetscReal strongTolerance = 1e-2;
-constexpr PetscInt strongCycles = 10, strongILUSteps = 100;
-
-} // namespace
 
 PetscErrorCode InnerSolvers::Claim(KSP ksp, FieldSplit &split, const Blocks &blocks)
 {
@@ -61,30 +53,16 @@ PetscErrorCode InnerSolvers::Yield(FieldSplit &split, const Blocks &blocks, bool
     KSP solver = solvers_[block];
     if (own.ksp && !IsOneOf(TypeOf(solver), {own.kspType})) {
       own.ksp = false;
-      split.chosen[block].ksp = true;
+      split.chosen[block].ksp = *changed = true;
     }
     if (!own.pc || IsOneOf(TypeOf(solver->pc), {own.pcType})) continue;
     own.pc = false;
     split.chosen[block].pc = *changed = true;
-    strength_ = Strength::Standard;
     if (block == 1) continue;
     Mat A00, P00;
     PetscCall(MatSchurComplementGetSubMatrices(blocks.S, &A00, &P00, nullptr, nullptr, nullptr));
     PetscCall(KSPSetOperators(solver, A00, P00));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Stronger solvers stay for later operators, until those lose the character that called for them.
-PetscErrorCode InnerSolvers::ReviewStrength(const Trial &former)
-{
-  PetscReal asymmetry;
-
-  PetscFunctionBegin;
-  if (strength_ == Strength::Standard) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureAsymmetry(primal_.matrix, &asymmetry));
-  const bool calmer = 2 * asymmetry + PETSC_SQRT_MACHINE_EPSILON < asymmetryWhenStrengthened_;
-  if (calmer || primal_.trial.inverse != former.inverse || demand_ != Demand::Any) strength_ = Strength::Standard;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,12 +72,9 @@ PetscErrorCode InnerSolvers::RefreshQ1(PC pc, const Blocks &blocks, bool retype)
   Mat A00, P00;
 
   PetscFunctionBegin;
-  if (strength_ != Strength::Strong && std::exchange(strongQ1_, StrongQ1::None) != StrongQ1::None) {
-    retype = true;
-    if (own_[0].ksp) PetscCall(KSPSetTolerances(Q1, 1e-5, PETSC_DEFAULT, PETSC_DEFAULT, 10000));
-  }
-  const bool iterated = strongQ1_ == StrongQ1::IteratedCycle || strongQ1_ == StrongQ1::IteratedILU;
-  if (own_[0].ksp) PetscCall(KSPSetType(Q1, iterated || demand_ == Demand::Accurate ? KSPGMRES : KSPPREONLY));
+  retype |= std::exchange(factored_, false);
+  // The closed forms need Q1 = A00.
+  if (own_[0].ksp) PetscCall(KSPSetType(Q1, HasClosedForm(settings_.type) ? KSPGMRES : KSPPREONLY));
   if (!own_[0].pc || !primal_.matrix) PetscFunctionReturn(FlattenNestedMatrix(Q1));
 
   PetscCall(MatSchurComplementGetSubMatrices(blocks.S, &A00, &P00, nullptr, nullptr, nullptr));
@@ -109,9 +84,19 @@ PetscErrorCode InnerSolvers::RefreshQ1(PC pc, const Blocks &blocks, bool retype)
   const bool aggregate = primal_.trial.inverse == Inverse::Multigrid && givenModes_ > primal_.components;
   const Inverse inverse = tuned_.value_or(aggregate ? Inverse::Aggregation : primal_.trial.inverse);
   retype |= std::exchange(inverse_, inverse) != inverse;
-  if (strongQ1_ == StrongQ1::LU) PetscCall(UseLU(Q1->pc));
-  else if (strongQ1_ == StrongQ1::IteratedILU) PetscCall(PCSetType(Q1->pc, PCBJACOBI));
-  else if (retype) PetscCall(Configure(Q1->pc, inverse, false));
+  if (strength_ == Strength::Strong) {
+    PetscLogDouble entries;
+    LUCost cost;
+    PetscCall(CountEntries(primal_.matrix, &entries));
+    if (entries <= static_cast<PetscLogDouble>(settings_.factorLimit) && primal_.trial.inverse != Inverse::Jacobi) {
+      PetscCall(AnalyseLU(Q1->pc, &cost));
+      PetscCall(FactorLU(Q1->pc, cost, settings_.factorMemory, &factored_));
+      retype = !factored_;
+    }
+  }
+  const bool byField = primal_.fields[0] && !tuned_ && !aggregate && !primal_.augmentation.cause && !factored_;
+  if (byField) PetscCall(ConfigureByField(Q1->pc, primal_.fields[0], primal_.fields[1]));
+  else if (retype || HasType(Q1->pc, PCFIELDSPLIT)) PetscCall(Configure(Q1->pc, inverse, false));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,22 +133,22 @@ PetscErrorCode InnerSolvers::RefreshQ2(PC pc, FieldSplit &split, const Blocks &b
   if (source_ == SchurSource::Selfp) {
     PetscCall(AssembleSelfp(blocks.S, &selfp));
     PetscCall(split.DeriveSchurMatrix(pc, blocks, selfp));
-  } else if (source_ == SchurSource::Measured || source_ == SchurSource::Itself) {
+  } else if (source_ == SchurSource::Itself) {
     PetscCall(split.DeriveSchurMatrix(pc, blocks, blocks.S));
   }
   if (source_ == SchurSource::Measured) {
     PetscCall(PCSetType(blocks.Q2->pc, SchurInverse::type));
-    PetscCall(SchurInverse::Of(blocks.Q2->pc)->Expect(blocks.Q2->pc, primal_, strength_ == Strength::Strong));
+    PetscCall(SchurInverse::Of(blocks.Q2->pc)->Expect(blocks.Q2->pc, primal_, Owns(0), strength_ == Strength::Strong));
+    PetscCall(split.DeriveSchurMatrix(pc, blocks, blocks.S));
   } else if (own_[1].pc) {
     PetscCall(ChooseForMatrix(blocks.Q2));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode InnerSolvers::Refresh(PC pc, FieldSplit &split, Blocks *blocks)
+PetscErrorCode InnerSolvers::Refresh(KSP ksp, FieldSplit &split, Strength strength, Blocks *blocks)
 {
   const bool first = !primal_.matrix;
-  const Trial former = primal_.trial;
   const PetscInt formerComponents = primal_.components;
   SparseBlocks sparse;
   Mat P00;
@@ -173,14 +158,22 @@ PetscErrorCode InnerSolvers::Refresh(PC pc, FieldSplit &split, Blocks *blocks)
   PetscCall(MatSchurComplementGetSubMatrices(blocks->S, nullptr, &P00, nullptr, nullptr, nullptr));
   PetscCall(CanBeAIJ(P00, &measurable));
   PetscCall(SparseBlocks::Exist(blocks->S, &augmentable));
-  if (measurable && (own_[0].pc || own_[1].pc)) {
-    if (augmentable && own_[0].pc && demand_ == Demand::Any) PetscCall(sparse.Take(blocks->S));
-    else PetscCall(AsAIJ(P00, &sparse.A00));
-    PetscCall(primal_.Build(sparse));
-    PetscCall(ReviewStrength(former));
+  strength_ = strength;
+  if (strength == Strength::Unused) {
+    primal_ = PrimalMatrix();
+    own_[1].trial.reset();
+    for (const int block : {0, 1})
+      if (Owns(block)) PetscCall(PCSetType((block ? blocks->Q2 : blocks->Q1)->pc, PCNONE));
+  } else {
+    if (measurable && (own_[0].pc || own_[1].pc)) {
+      if (augmentable && own_[0].pc && settings_.type == KSP_UZAWA_CONJUGATE) PetscCall(sparse.Take(blocks->S));
+      else PetscCall(AsAIJ(P00, &sparse.A00));
+      PetscCall(primal_.Build(sparse));
+    }
+    PetscCall(RefreshQ1(ksp->pc, *blocks, first || primal_.components != formerComponents));
+    PetscCall(RefreshQ2(ksp->pc, split, *blocks));
   }
-  PetscCall(RefreshQ1(pc, *blocks, first || primal_.components != formerComponents));
-  PetscCall(RefreshQ2(pc, split, *blocks));
+  blocks->augmentation = primal_.augmentation.inverseW;
   for (const int block : {0, 1}) {
     KSP solver = solvers_[block];
     PetscCall(PetscStrncpy(own_[block].kspType, TypeOf(solver), sizeof Share::kspType));
@@ -189,10 +182,10 @@ PetscErrorCode InnerSolvers::Refresh(PC pc, FieldSplit &split, Blocks *blocks)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode InnerSolvers::Update(KSP ksp, FieldSplit &split, Demand demand, Blocks *blocks)
+PetscErrorCode InnerSolvers::Update(KSP ksp, FieldSplit &split, const Settings &settings, Blocks *blocks,
+                                    Change *change)
 {
   PC pc = ksp->pc;
-  Change change;
   bool stale = false;
 
   PetscFunctionBegin;
@@ -200,47 +193,20 @@ PetscErrorCode InnerSolvers::Update(KSP ksp, FieldSplit &split, Demand demand, B
     PetscCall(split.GetBlocks(pc, blocks));
     if (blocks->Q1 == solvers_[0]) PetscCall(Yield(split, *blocks, &stale));
   }
-  PetscCall(split.Update(pc, blocks, &change));
-  if (change == Change::Splits) PetscCall(Claim(ksp, split, *blocks));
-  stale |= std::exchange(demand_, demand) != demand;
-  if (stale || change != Change::None) PetscCall(Refresh(pc, split, blocks));
+  PetscCall(split.Update(pc, blocks, change));
+  if (*change == Change::Splits) PetscCall(Claim(ksp, split, *blocks));
+  stale |= settings.type != settings_.type || settings.preconditioner != settings_.preconditioner;
+  settings_ = settings;
+  if (stale && *change == Change::None) *change = Change::Values;
   blocks->augmentation = primal_.augmentation.inverseW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode InnerSolvers::Strengthen(PC pc, FieldSplit &split, PetscInt limit, bool unstable, Blocks *blocks,
-                                        const char **remedy)
+Freedom InnerSolvers::WhatIsOpen() const
 {
-  OwnedMat K;
-  PetscLogDouble entries = 0;
-  bool factorable;
-
-  PetscFunctionBegin;
-  *remedy = nullptr;
-  if (!CanStrengthen() || !primal_.matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureAsymmetry(primal_.matrix, &asymmetryWhenStrengthened_));
-  PetscCall(CanBeAIJ(pc->mat, &factorable));
-  factorable &= own_[0].pc && own_[0].ksp && own_[1].pc && own_[1].ksp;
-  if (factorable) PetscCall(AsAIJ(pc->mat, &K));
-  if (factorable) PetscCall(CountEntries(K, &entries));
-  if (factorable && entries <= static_cast<PetscLogDouble>(limit)) {
-    strength_ = Strength::Factored;
-    *remedy = "a factorization of K";
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(CountEntries(primal_.matrix, &entries));
-  if (own_[0].pc && entries <= static_cast<PetscLogDouble>(limit)) strongQ1_ = StrongQ1::LU;
-  else if (own_[0].pc && own_[0].ksp) strongQ1_ = unstable ? StrongQ1::IteratedILU : StrongQ1::IteratedCycle;
-  const bool strongQ2 = source_ == SchurSource::Measured;
-  if (strongQ1_ == StrongQ1::None && !strongQ2) PetscFunctionReturn(PETSC_SUCCESS);
-  if (strongQ1_ != StrongQ1::None && strongQ1_ != StrongQ1::LU)
-    PetscCall(KSPSetTolerances(blocks->Q1, strongTolerance, PETSC_DEFAULT, PETSC_DEFAULT,
-                               unstable ? strongILUSteps : strongCycles));
-  strength_ = Strength::Strong;
-  *remedy = strongQ1_ == StrongQ1::None ? "a stronger Q2" : strongQ2 ? "a stronger Q1 and Q2" : "a stronger Q1";
-  PetscCall(Refresh(pc, split, blocks));
-  blocks->augmentation = primal_.augmentation.inverseW;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (!OwnsBoth() || !own_[0].ksp || !own_[1].ksp)
+    return Owns(0) || (Owns(1) && source_ == SchurSource::Measured) ? Freedom::OneSolver : Freedom::None;
+  return source_ == SchurSource::Measured && !tuned_ ? Freedom::All : Freedom::BothSolvers;
 }
 
 PetscErrorCode InnerSolvers::View(PetscViewer viewer) const
@@ -251,16 +217,16 @@ PetscErrorCode InnerSolvers::View(PetscViewer viewer) const
                                  "A11 - A10 inv(diag A00) A01",
                                  "measurements of A00",
                                  "S itself"};
-  const char *const strongQ1[] = {"", "LU", "GMRES around the first choice", "GMRES around ILU"};
+  KSP Q1 = solvers_[0], Q2 = solvers_[1];
 
   PetscFunctionBegin;
-  if (!solvers_[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  if (IsFactored()) PetscCall(PetscViewerASCIIPrintf(viewer, "  a factorization of K has replaced Q1 and Q2\n"));
+  if (!Q1 || strength_ == Strength::Unused) PetscFunctionReturn(PETSC_SUCCESS);
   if (own_[0].pc && primal_.matrix) {
     if (tuned_) PetscCall(PetscViewerASCIIPrintf(viewer, "  Q1: multigrid, because it has options\n"));
     else PetscCall(primal_.trial.Describe(viewer, "Q1"));
-    if (strongQ1_ != StrongQ1::None)
-      PetscCall(PetscViewerASCIIPrintf(viewer, "    since replaced by %s\n", strongQ1[static_cast<int>(strongQ1_)]));
+    if (HasType(Q1->pc, PCFIELDSPLIT))
+      PetscCall(PetscViewerASCIIPrintf(viewer, "    A00 has a vector and another field, each with its own solver\n"));
+    if (factored_) PetscCall(PetscViewerASCIIPrintf(viewer, "    since replaced by LU\n"));
     if (primal_.components > 1 && primal_.trial.inverse == Inverse::Multigrid)
       PetscCall(PetscViewerASCIIPrintf(viewer, "    %" PetscInt_FMT " components, from %s\n", primal_.components,
                                        primal_.componentsGiven ? "the block size" : "the row sums of A00"));
@@ -271,7 +237,6 @@ PetscErrorCode InnerSolvers::View(PetscViewer viewer) const
       PetscCall(PetscViewerASCIIPrintf(viewer, "    A00 is augmented, because %s\n", primal_.augmentation.cause));
   }
   PetscCall(PetscViewerASCIIPrintf(viewer, "  Q2 is built from %s\n", sources[static_cast<int>(source_)]));
-  KSP Q2 = solvers_[1];
   if (const SchurInverse *inverse = SchurInverse::Of(Q2->pc)) PetscCall(inverse->Describe(viewer));
   else if (own_[1].pc && own_[1].trial && source_ != SchurSource::GivenSelfp)
     PetscCall(own_[1].trial->Describe(viewer, "Q2"));

@@ -192,8 +192,11 @@ PetscErrorCode Mobility::AssumeDiffusive(const SparseBlocks &blocks, Mat couplin
 PetscErrorCode Mobility::Measure(const SparseBlocks &blocks, Mat coupling, KSP Q1)
 {
   OwnedMat strength;
-  OwnedVec d, ones, force, reaches;
-  PetscReal rows, logarithms, localRows;
+  OwnedVec d, ones, force, reaches, sums;
+  PetscReal rows, logarithms, localRows, erraticRows;
+  const auto isErratic = [](PetscScalar r, PetscScalar sum, PetscScalar di) {
+    return PetscRealPart(r) > localReach && localReach * PetscAbsScalar(sum) > PetscAbsScalar(di);
+  };
 
   PetscFunctionBegin;
   *this = Mobility();
@@ -213,6 +216,10 @@ PetscErrorCode Mobility::Measure(const SparseBlocks &blocks, Mat coupling, KSP Q
       &localRows, [](PetscScalar f, PetscScalar r) { return PetscRealPart(r) < localReach ? IsNonzero(f) : 0; }, force,
       reaches));
   rows = std::max<PetscReal>(rows, 1);
+  PetscCall(VecSet(force, 1));
+  PetscCall(Times(blocks.A00, force, sums));
+  PetscCall(Sum(&erraticRows, isErratic, reaches, sums, d));
+  erratic = erraticRows > rows / 4;
   reach = PetscExpReal(logarithms / rows);
   localShare = localRows < leastLocalShare * rows ? 0 : localRows / rows;
 

@@ -15,6 +15,9 @@ struct Mobility {
   PetscReal reach = 1; // its geometric mean
   PetscReal localShare = 1;
   PetscReal sigma = 1;
+  // Diffusion reaches far only in rows that nearly sum to zero. Many others do in a mass matrix of fluxes under
+  // anisotropy across the grid, whose reach then says nothing about S.
+  bool erratic = false;
   // Continuous pressures overlap, and S is then like a mass matrix that is not diagonal. N = |A10| diag(rough) |A01|
   // has such entries, and takes this share in place of its diagonal. Null if that is negligible.
   OwnedMat overlaps;

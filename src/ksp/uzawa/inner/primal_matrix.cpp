@@ -1,5 +1,6 @@
 #include "ksp/uzawa/inner/primal_matrix.hpp"
 
+#include "ksp/uzawa/blocks/fields.hpp"
 #include "vector/noise.hpp"
 
 #include <algorithm>
@@ -9,63 +10,8 @@ namespace momentum::uzawa
 namespace
 {
 
-constexpr PetscInt mostComponents = 3;
 // A constraint is dense if it has this many times the entries of the longest row of A00.
 constexpr PetscInt denseFactor = 8;
-
-// In the interior, a differential operator gives no force in one component for a translation in another.
-template <PetscInt components>
-bool SeparatesComponents(const Row &row)
-{
-  PetscScalar sum[components] = {};
-  PetscReal size[components] = {};
-  for (PetscInt k = 0; k < row.length; ++k) {
-    sum[row.columns[k] % components] += row.values[k];
-    size[row.columns[k] % components] += PetscAbsScalar(row.values[k]);
-  }
-  const PetscInt own = row.global % components;
-  for (PetscInt c = 0; c < components; ++c)
-    if (c != own && PetscAbsScalar(sum[c]) > 0.1 * size[c] + 5e-4 * size[own]) return false;
-  return true;
-}
-
-// Counts the rows that bear out, or tell against, a number of components that alternate from row to row.
-struct ComponentVote {
-  PetscInt separated = 0;
-  // Rows that store the same columns as the one before in their block, and rows that do not. A mixture shows that
-  // boundary values of single components have been removed, which puts the others out of step.
-  PetscInt alike = 0, unlike = 0;
-};
-
-PetscErrorCode FindComponents(Mat A, PetscInt *components)
-{
-  ComponentVote votes[mostComponents + 1];
-  std::vector<PetscInt> columns;
-  PetscInt n, coupled = 0;
-  bool followsIsolated = false;
-
-  PetscFunctionBegin;
-  PetscCall(ForEachRow(A, [&](const Row &row) {
-    const bool repeat = std::equal(columns.begin(), columns.end(), row.columns, row.columns + row.length);
-    if (!repeat) columns.assign(row.columns, row.columns + row.length);
-    const bool isolated = row.IsIsolated(), comparable = !std::exchange(followsIsolated, isolated);
-    if (isolated) return;
-    ++coupled;
-    votes[2].separated += SeparatesComponents<2>(row);
-    votes[3].separated += SeparatesComponents<3>(row);
-    for (const PetscInt c : {2, 3})
-      if (comparable && row.local % c != 0) ++(repeat ? votes[c].alike : votes[c].unlike);
-  }));
-  PetscCall(MatGetLocalSize(A, &n, nullptr));
-  *components = 1;
-  for (const PetscInt c : {2, 3}) {
-    PetscInt counts[] = {coupled, votes[c].separated, votes[c].alike, votes[c].unlike, n % c};
-    PetscCall(compat::Allreduce(counts, 5, MPIU_INT, MPI_SUM, CommOf(A)));
-    const auto [rows, separated, alike, unlike, unevenRanks] = counts;
-    if (unevenRanks == 0 && separated > rows / 2 && (unlike == 0 || alike < unlike / 10)) *components = c;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 // Of the rows with more than a diagonal entry, how many there are and how many do not sum to zero. Rows that hold
 // boundary values count as zeros in that sum, whether or not their columns were removed.
@@ -153,6 +99,25 @@ PetscErrorCode Augment(const SparseBlocks &blocks, OwnedMat *A, Augmentation *au
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Leaves the sets null unless the other field has a good part of the rows.
+PetscErrorCode SeparateFields(Mat A, OwnedIS (&sets)[2])
+{
+  PrimalFields fields;
+  std::vector<PetscInt> rows[2];
+  PetscInt first, N;
+
+  PetscFunctionBegin;
+  PetscCall(fields.Find(A));
+  PetscCall(MatGetSize(A, &N, nullptr));
+  if (fields.otherRows <= N / 10) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetOwnershipRange(A, &first, nullptr));
+  for (const PetscInt field : fields.ofRow) PetscCallCXX(rows[field == fields.components].push_back(first++));
+  for (const int k : {0, 1})
+    PetscCall(ISCreateGeneral(CommOf(A), rows[k].size(), rows[k].data(), PETSC_COPY_VALUES, sets[k].Out()));
+  PetscCall(ISSetBlockSize(sets[0], fields.components));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 } // namespace
 
 PetscErrorCode SparseBlocks::Exist(Mat S, bool *exist)
@@ -190,6 +155,8 @@ PetscErrorCode PrimalMatrix::Build(const SparseBlocks &blocks)
   if (!componentsGiven) PetscCall(FindComponents(blocks.A00, &components));
   PetscCall(WithoutZeros(blocks.A00, components, &matrix));
   PetscCall(TrySmoother(matrix, &trial, first ? nullptr : &former));
+  for (OwnedIS &set : fields) PetscCall(set.Reset());
+  if (components == 1 && trial.inverse == Inverse::Multigrid) PetscCall(SeparateFields(blocks.A00, fields));
   PetscCall(CountAnchoredRows(matrix, &coupled, &anchored));
   anchoredShare = coupled > 0 ? anchored / coupled : 1;
   augmentation = Augmentation();

@@ -27,6 +27,8 @@ struct PrimalMatrix {
   Trial trial;
   PetscInt components = 1;
   bool componentsGiven = false;
+  // Where A00 holds another field beside a vector, the rows of the vector and the others; else null.
+  OwnedIS fields[2];
   PetscReal anchoredShare = 1; // of rows that do not sum to zero, as at walls and wherever there is a mass term
   Augmentation augmentation;
 

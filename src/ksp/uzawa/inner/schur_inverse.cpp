@@ -92,15 +92,17 @@ SchurInverse *SchurInverse::Of(PC pc)
   return IsOneOf(TypeOf(pc), {type}) ? &InverseOf(pc) : nullptr;
 }
 
-PetscErrorCode SchurInverse::Expect(PC pc, const PrimalMatrix &primal, bool strong)
+PetscErrorCode SchurInverse::Expect(PC pc, const PrimalMatrix &primal, bool ownQ1, bool strong)
 {
   PetscFunctionBegin;
   PetscCall(lean_.Share(primal.matrix));
   PetscCall(augmentedDiagonal_.Share(primal.augmentation.schurDiagonal));
   primalIsLocal_ = primal.trial.inverse != Inverse::Multigrid;
   anchoredShare_ = primal.anchoredShare;
+  ownQ1_ = ownQ1;
   strong_ = strong;
-  compat::MarkOutdated(pc);
+  // A PC that has lost its matrix is set up again for the next, even if that is the same.
+  PetscCall(PCSetOperators(pc, nullptr, nullptr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,6 +228,8 @@ PetscErrorCode SchurInverse::AssembleFirstTerm(KSP Q1, OwnedMat *T1)
     const bool cheap = constraints < primal / cheapTrialRatio,
                tryT2 = cheap || strong_ || anchoredShare_ > massTermShare;
     PetscCall(tryT2 ? mobility_.Measure(blocks_, coupling, Q1) : mobility_.AssumeDiffusive(blocks_, coupling, Q1));
+    // Beside the application's own Q1, it may as well be Stokes flow on such elements.
+    if (mobility_.erratic && ownQ1_) PetscCall(mobility_.AssumeLocal(blocks_.A00));
     if (mobility_.rough && cheap) PetscCall(mobility_.MeasureOverlap(blocks_, coupling, Q1));
     if (mobility_.rough) PetscCall(Times(coupling, mobility_.rough, diagonal));
     if (mobility_.overlaps) PetscCall(VecScale(diagonal, 1 - mobility_.overlap));

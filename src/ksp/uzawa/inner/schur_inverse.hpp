@@ -25,7 +25,7 @@ public:
 
   // What is known of A00 before the next set-up, which `pc` is then due for. With `strong` a nonsymmetric A00 gets the
   // least-squares commutator, and a symmetric one keeps T2 whatever it seems to gain.
-  PetscErrorCode Expect(PC pc, const PrimalMatrix &primal, bool strong);
+  PetscErrorCode Expect(PC pc, const PrimalMatrix &primal, bool ownQ1, bool strong);
   // What was measured and chosen.
   PetscErrorCode Describe(PetscViewer viewer) const;
 
@@ -55,7 +55,7 @@ private:
   OwnedMat lean_;
   OwnedVec augmentedDiagonal_;
   PetscReal anchoredShare_ = 1;
-  bool primalIsLocal_ = false, strong_ = false, commutator_ = false;
+  bool primalIsLocal_ = false, ownQ1_ = false, strong_ = false, commutator_ = false;
 
   Mobility mobility_;
   Term first_, second_;

@@ -4,6 +4,7 @@
 
 #include "ksp/uzawa/iterations/progress.hpp"
 #include "ksp/uzawa/parameters.hpp"
+#include "ksp/uzawa/whole/minimal_residual.hpp"
 
 namespace momentum::uzawa
 {
@@ -50,6 +51,12 @@ private:
   static PetscErrorCode Report(KSP fgmres, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *self);
 };
 
+enum class Accuracy {
+  Good,
+  Doubtful, // in one block, which may just be zero
+  Poor
+};
+
 // Where a few heavy rows make up the initial residual, the relative test passes before the others are solved.
 // inv(M) r, which estimates the error, does not weigh the rows, and GMRES with M on the left reduces it.
 class ErrorCheck : public KrylovIteration
@@ -57,13 +64,24 @@ class ErrorCheck : public KrylovIteration
 public:
   // Whether the solve has ended on a test that heavy rows could have met.
   static bool IsDue(KSP ksp);
-  // Goes on with a converged solve if its error is far above the tolerance. It stays converged whatever happens.
-  PetscErrorCode Confirm(Progress &progress, const Parameters &parameters);
+  // Goes on with a converged solve while the error of a block is far above the tolerance. The residual stays small.
+  // The error may be `blindness` times what M shows of it; if that is much, a `replaceable` M is not pressed.
+  PetscErrorCode Confirm(Progress &progress, const Parameters &parameters, PetscReal blindness, bool replaceable,
+                         Accuracy *accuracy);
 
 private:
+  struct Error {
+    PetscReal norm = 0, overall = 0, inBlocks = 0; // as it is, relative to X, and relative to the part of X in a block
+  };
+
   static PetscErrorCode Report(KSP gmres, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *self);
+  static PetscErrorCode Refine(Progress &progress, PetscReal gain, PetscInt steps, Vec x, bool *gained);
+  PetscErrorCode Estimate(Progress &progress, const Parameters &parameters, Error *error) const;
+  PetscErrorCode Improve(Progress &progress, const Parameters &parameters, const Error &error, PetscReal gain);
 
   OwnedVec iterate_;
+  PetscReal goal_ = 0;
+  bool blind_ = false;
 };
 
 } // namespace momentum::uzawa

@@ -8,9 +8,6 @@ namespace
 {
 
 constexpr PetscReal defaultDivergenceTolerance = 1e4;
-// The pace is taken over windows of this many steps, from the second on. It is too slow if it leaves more steps to go
-// than a stronger preconditioner is likely to cost.
-constexpr PetscInt paceWindow = 30, tolerableSteps = 200;
 
 } // namespace
 
@@ -85,11 +82,12 @@ void Progress::CheckPace()
 {
   const PetscInt steps = ksp->its - pace_.start;
   pace_.least = std::min(pace_.least, ksp->rnorm);
-  if (steps % paceWindow != 0) return;
-  const PetscReal gained = PetscLogReal(std::exchange(pace_.leastBefore, pace_.least) / pace_.least);
+  const auto [window, tolerableSteps] = pace_.patience;
+  if (steps % window != 0) return;
+  pace_.recent = PetscLogReal(std::exchange(pace_.leastBefore, pace_.least) / pace_.least) / window;
   const PetscReal target = std::max({ksp->rtol * initialNorm_, ksp->ttol, 1e3 * PETSC_MACHINE_EPSILON * initialNorm_});
   const auto available = static_cast<PetscReal>(std::min(tolerableSteps, ksp->max_it - ksp->its));
-  pace_.tooSlow = steps > paceWindow && gained * available < paceWindow * PetscLogReal(pace_.least / target);
+  pace_.tooSlow = steps > window && pace_.recent * available < PetscLogReal(pace_.least / target);
 }
 
 PetscErrorCode Progress::Observe(PetscReal norm, bool *passes)
@@ -115,7 +113,7 @@ PetscErrorCode Progress::Advance(PetscReal norm, bool *stop)
   *stop = true;
   if (PetscIsInfOrNanReal(norm)) PetscFunctionReturn(FailOnNonFinite());
   PetscCall(Test(&verdict));
-  if (pace_.watched && verdict == KSP_CONVERGED_ITERATING) CheckPace();
+  if (pace_.patience.window > 0 && verdict == KSP_CONVERGED_ITERATING) CheckPace();
   *stop = verdict != KSP_CONVERGED_ITERATING || pace_.tooSlow;
   if (!*stop) PetscCall(Record());
   if (verdict < 0 && verdict != KSP_DIVERGED_ITS) ksp->reason = verdict;
