@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from harness import BUILD, LIBRARY, MPI_ENVIRONMENT, ROOT, built
+from petsc_build import petsc_has
 
 ENVIRONMENT = {**os.environ, **MPI_ENVIRONMENT}
 NEWTON = ("--only", "newtonls")
@@ -242,6 +243,7 @@ def test_on_several_ranks_solutions_with_the_same_norms_are_told_apart():
     assert rows["extra-1"]["distance_from_newton"] > 0.01 and rows["extra-2"]["distance_from_newton"] < 1e-6
 
 
+@pytest.mark.skipif(petsc_has("USE_COMPLEX"), reason="imaginary parts count as entries")
 def test_the_sorted_sketch_is_the_projection_of_the_sorted_solution():
     # The 8 roots of x^3 + x = 1, ..., 8 fill two steps each, of half an entry.
     sketch = results(NEWTON, ["mpiexec", "-n", "3", *application()])["newtonls"]["sorted_sketch"]
