@@ -76,7 +76,8 @@ def test_skip_lifting_keeps_the_answers(ranks):
         pytest.skip("this dolfinx's NonlinearProblem has no SNES")
     output = python(ROOT / "tests/applications/lifting_script.py", ranks=ranks)
     results = [line.split()[3:] for line in output.splitlines() if line.startswith("result")]
-    assert len(results) == 6 and "call it first" in output
-    for error, stock_iterations, stock_liftings, iterations, liftings in (map(float, row) for row in results):
-        assert error < 1e-12 and iterations == stock_iterations, output
+    assert len(results) == 9 and "call it first" in output
+    for row in results:
+        iterative, error, stock_iterations, stock_liftings, iterations, liftings = map(float, row)
+        assert error < (1e-9 if iterative else 1e-12) and iterations == stock_iterations, output
         assert 0 < liftings < stock_liftings / 2, output

@@ -22,7 +22,7 @@ def counted_lifting(*arguments, lift=petsc.apply_lifting, **keywords):
     return lift(*arguments, **keywords)
 
 
-def make_problem(kind, method):
+def make_problem(kind, method, iterative):
     if kind == "mixed":
         whole = fem.functionspace(domain, basix.ufl.mixed_element([element, element]))
         unknown, spaces = fem.Function(whole), [whole.sub(0), whole.sub(1)]
@@ -37,10 +37,12 @@ def make_problem(kind, method):
     bcs = [fem.dirichletbc(value, fem.locate_dofs_topological(space, 1, side), space) for value, space, side in (
         (load, spaces[0], sides[0]), (PETSc.ScalarType(0), spaces[0], sides[1]),
         (PETSc.ScalarType(0.3), spaces[1], sides[1]))]
-    options = {"snes_type": method, "snes_rtol": 1e-10, "snes_error_if_not_converged": True, "ksp_type": "preonly",
-               "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    options = {"snes_type": method, "snes_rtol": 1e-10, "snes_error_if_not_converged": True}
+    direct = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    options.update({"ksp_type": "gmres", "pc_type": "none"} if iterative else direct)
     return petsc.NonlinearProblem(sum(forms) if kind == "mixed" else forms, unknown, bcs=bcs, petsc_options=options,
-                                  kind=None if kind == "mixed" else kind, petsc_options_prefix=f"{kind}_{method}_")
+                                  kind=None if kind == "mixed" else kind,
+                                  petsc_options_prefix=f"{kind}_{method}_{iterative}_")
 
 
 def solve(problem):
@@ -56,13 +58,13 @@ def solve(problem):
 
 petsc.apply_lifting = counted_lifting
 for kind in ("mixed", "mpi", "nest"):
-    for method in ("newtonls", "lagqn"):
-        stock, ours = make_problem(kind, method), make_problem(kind, method)
+    for method, iterative in (("newtonls", False), ("lagqn", False), ("newtonls", True)):
+        stock, ours = (make_problem(kind, method, iterative) for _ in range(2))
         skip_lifting(ours)
         skip_lifting(ours)
         (expected, *stock_counts), (found, *our_counts) = solve(stock), solve(ours)
         error = comm.allreduce(abs(found - expected).max(), MPI.MAX)
-        PETSc.Sys.Print("result", kind, method, error, *stock_counts, *our_counts)
+        PETSc.Sys.Print("result", kind, method, int(iterative), error, *stock_counts, *our_counts)
 
 stock.solver.setFunction(lambda snes, x, b: None, stock.b)
 try:
