@@ -166,7 +166,7 @@ def three_fields(domain: Any, options: Any) -> System:
 
 
 def darcy(domain: Any, options: Any) -> System:
-    """The mixed Poisson problem with -element RT or BDM of some -degree, -anisotropy times as permeable along a diagonal."""
+    """Mixed Poisson with -element RT or BDM of some -degree, and -anisotropy times as permeable along a diagonal."""
     cell, degree = domain.ufl_cell(), options.getInt("degree", 1)
     elements = [ufl.FiniteElement(options.getString("element", "RT"), cell, degree),
                 ufl.FiniteElement("DG", cell, degree - 1)]
