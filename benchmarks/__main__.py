@@ -19,6 +19,8 @@ from . import report, tables
 from .bandwidth import bandwidth_rows
 from .cases import OURS, Case
 from .runner import ROOT, Runner
+from .screening import Screening
+from .stock import FAMILIES
 from .store import Contest, Store
 from .suite import Suite, all_suites
 from .targets import label
@@ -45,7 +47,9 @@ def make_parser(suites: Sequence[Suite]) -> argparse.ArgumentParser:
     add("--output", type=Path, help="the folder for results (build/benchmark; with --clock cpu, build/benchmark-cpu)")
     add("--list", action="store_true", help="print the selected cases' commands and run nothing")
     add("--report", action="store_true", help="write the tables from the saved results and run nothing")
-    add("--screen", action="store_true", help="try all stock settings on one rank, and rewrite the suites' shortlists")
+    add("--screen", nargs="*", choices=FAMILIES, metavar="FAMILY",
+        help="search the stock settings on one rank by processor time, and rewrite the shortlists; or try just one "
+             f"setting of each family named ({', '.join(FAMILIES)})")
     return parser
 
 
@@ -59,8 +63,7 @@ def is_selected(suite: Suite, case: Case, arguments: argparse.Namespace) -> bool
     if case.slow and not (arguments.full or arguments.case):
         return False
     return ((named or not arguments.suite) and affordable and (case.quick or not arguments.quick)
-            and (not arguments.screen or (case.ranks == 1 and suite.shortlist is not None
-                                          and case.name in suite.shortlist.names()))
+            and (arguments.screen is None or (suite.shortlist is not None and (case.ranks, case.size) == (1, "base")))
             and (not arguments.case or any(fnmatch.fnmatchcase(n, p) for n in names for p in arguments.case))
             and (not arguments.size or case.size in arguments.size)
             and (not arguments.ranks or case.ranks in arguments.ranks))
@@ -81,12 +84,13 @@ def runnable(cases: Sequence[Case]) -> list[Case]:
     return [case for case in cases if case not in missing]
 
 
-def screen(runner: Runner, suites: Sequence[Suite], cases: Sequence[Case]) -> None:
+def screen(runner: Runner, suites: Sequence[Suite], cases: Sequence[Case], families: Sequence[str]) -> None:
     shortlists = {suite.name: suite.shortlist for suite in suites if suite.shortlist}
     for case in cases:
-        names = runner.screen(case, shortlists[case.suite].settings)
-        print(f"{case.name}: {', '.join(names) or 'none'}", flush=True)
-        shortlists[case.suite].update(case.name, names)
+        screening = Screening(runner, case, shortlists[case.suite])
+        shortlists[case.suite].update(case.name, screening.run(families))
+        times = [f"{setting} {screening.times[setting]:.3f} s" for setting in screening.ranked()]
+        print(f"{case.name}: {', '.join(times) or 'none'}", flush=True)
 
 
 def show(contest: Contest, heading: str) -> None:
@@ -111,12 +115,14 @@ def main() -> int:
     if arguments.tune:
         parser.set_defaults(ours=True, clock="cpu", ranks=[1], repeat=1)
         arguments = parser.parse_args()
+    if arguments.screen is not None:
+        arguments.clock = "cpu"
     if arguments.cutoff <= 1:
         parser.error("--cutoff must be above 1, or the fastest peer could be stopped")
     cases = {suite.name: [with_options(case, arguments.options) for case in suite.cases()] for suite in suites}
     selected = [case for suite in suites for case in cases[suite.name] if is_selected(suite, case, arguments)]
     wants_bandwidth = (("bandwidth" in arguments.suite if arguments.suite else arguments.full)
-                       and not (arguments.quick or arguments.case or arguments.screen))
+                       and not (arguments.quick or arguments.case or arguments.screen is not None))
     if not selected and not wants_bandwidth:
         parser.error("no case matches; --list shows them all")
     if arguments.list:
@@ -136,9 +142,9 @@ def main() -> int:
                     arguments.solver)
     if not arguments.report:
         selected = runnable(selected)
-        runner.make(case.program for case in selected)
-        if arguments.screen:
-            screen(runner, suites, selected)
+        runner.make(solver.program or case.program for case in selected for solver in case.solvers)
+        if arguments.screen is not None:
+            screen(runner, suites, selected, arguments.screen)
             return 0
         for number, case in enumerate(selected, 1):
             (show_briefly if arguments.tune else show)(runner.run(case), f"[{number}/{len(selected)}]")

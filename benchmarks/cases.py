@@ -9,6 +9,8 @@ PEER = "peer"
 EXTRA = "extra"  # shown, but no rival in any target
 
 TOLERANCE = 1e-8
+# For both sides. A step tolerance would let a lagged Jacobian stop far above the residual that the others reach.
+LIMITS = "-snes_stol 0 -snes_max_it 200 -snes_max_funcs 10000"
 MODELS = "benchmarks/models"
 FENICSX = "benchmarks/programs/fenicsx.py"
 MUMPS = "-pc_type lu -pc_factor_mat_solver_type mumps"
@@ -19,6 +21,8 @@ class Solver:
     name: str
     options: str
     role: str = PEER
+    program: str = ""  # in place of the case's, for a method that needs another statement of the problem
+    step_limit: int = 0  # for TSPSEUDO, which has converged if it stops before this many steps
 
 
 ARDM = Solver("ardm", "-snes_type ardm", OURS)
@@ -26,8 +30,6 @@ LAGQN = Solver("lagqn", "-snes_type lagqn", OURS)
 NESTEROV = Solver("nesterov", "-snes_type nesterov", EXTRA)
 CLASSIC = Solver("ardm classic", "-snes_type ardm -snes_ardm_extrapolation classic", EXTRA)
 NEWTON = Solver("newton", "-snes_type newtonls", REFERENCE)
-NEWTON_EW = Solver("newton ew", "-snes_type newtonls -snes_ksp_ew")
-NEWTON_BASIC = Solver("newton basic", "-snes_type newtonls -snes_linesearch_type basic")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .cases import Case
 from .profiles import plot_profiles
 from .store import Contest, Store
 from .suite import Suite
-from .tables import detail_rows, target_rows
+from .tables import HEADLINE_COLUMNS, detail_rows, target_rows
 from .targets import Target
 
 Results = Sequence[Tuple[Suite, Sequence[Contest]]]
@@ -27,9 +27,11 @@ def all_targets(found: Results, bandwidth: Sequence[dict[str, Any]]) -> list[Tar
 
 
 def document(found: Results, bandwidth: Sequence[dict[str, Any]], remarks: Sequence[str]) -> str:
+    headlines = [row for suite, contests in found for row in suite.headline(contests)]
     parts = ["# Benchmark", *remarks, "## Targets", markdown(target_rows(all_targets(found, bandwidth))),
              "## Summaries", "Counts are iterations / residuals / Jacobians / preconditioner applications, on the "
-             "fewest ranks that ran. Ratios are our time over the peer's, on each number of ranks."]
+             "fewest ranks that ran. Ratios are our time over the peer's, on each number of ranks.",
+             *[markdown([HEADLINE_COLUMNS, *headlines])] * bool(headlines)]
     for suite, contests in found:
         if suite.table:
             parts += [f"### {suite.name}", markdown(suite.table(contests))]

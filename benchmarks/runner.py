@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Iterable, Sequence
 
 from petscmomentum_compare import process
-from petscmomentum_compare.measure import CONVERGED, CRASHED, CUT_OFF, Application, Measurement, best_of, measure
+from petscmomentum_compare.measure import (CONVERGED, CRASHED, CUT_OFF, DIVERGED, Application, Measurement, best_of,
+                                           measure)
 
-from .cases import EXTRA, NEWTON, OURS, PEER, REFERENCE, TOLERANCE, Case, Solver
+from .cases import EXTRA, OURS, PEER, REFERENCE, TOLERANCE, Case, Solver
 from .state import distance
 from .store import Contest, Run, Store
 
@@ -25,7 +26,6 @@ INACCURATE = "inaccurate"
 ELSEWHERE = "other state"
 SHORT_RUN = 1.5  # seconds; cases that take every solver longer are steady enough to be timed once
 CONTENDER = 1.5  # a peer within this factor of the best one may be the best but for noise
-SHORTLIST_LENGTH = 2
 
 # One thread per rank; for Open MPI, leave to run as root and on few cores, and no pause when a run is cut off.
 ENVIRONMENT = {
@@ -79,7 +79,7 @@ class Runner:
         with tempfile.TemporaryDirectory() as scratch:  # for the tutorials' files, and what a stopped MPI leaves
             state = Path(scratch) / "state"
             arguments = [*case.arguments.split(), *[case.state, f"binary:{state.name}"] * bool(case.state)]
-            application = Application([*self.command(case.program, case.ranks), *arguments],
+            application = Application([*self.command(solver.program or case.program, case.ranks), *arguments],
                                       ROOT / self.build / "lib", case.family, case.prefix,
                                       {**self.environment(), "TMPDIR": scratch}, Path(scratch))
             try:
@@ -89,6 +89,10 @@ class Runner:
                 return Measurement(CRASHED, f"cannot run {application.command[0]}: {error.strerror}")
             if case.state and result.converged:
                 self.compare_state(case, solver, state, result)
+        if solver.step_limit:  # the probe sees only the linear steps, and TSPSEUDO tests the steady residual itself
+            if result.converged and result.solves >= solver.step_limit:
+                result.outcome, result.cause = DIVERGED, f"no steady state in {solver.step_limit} steps"
+            return result
         # ex5 aborts after a good solve by stock qn, over a counter. That is no fault of the peer's solution.
         solved = case.residual == "relative" and meets_tolerance(case, result)
         if solver.role == PEER and result.outcome == CRASHED and solved:
@@ -166,20 +170,3 @@ class Runner:
             rows += [{"method": "bandwidth benchmark", "ranks": ranks, "error": error}] * bool(error)
             self.store.data["bandwidth"] = [row for row in self.store.data["bandwidth"] if row["ranks"] != ranks] + rows
             self.store.save()
-
-    def screen(self, case: Case, settings: Sequence[Solver]) -> list[str]:
-        """The fastest few of all stock settings. Each runs only as long as it could still be the best."""
-        def seconds(solver: Solver, limit: float) -> float:
-            result = self.once(case, solver, limit)
-            return self.store.time(result) if result.converged else math.inf
-
-        times = {NEWTON: seconds(NEWTON, math.inf)}
-        for solver in settings:
-            if solver.options != f"{NEWTON.options} -snes_linesearch_type bt":
-                times[solver] = seconds(solver, CONTENDER * min(times.values()))
-        ranked = sorted((solver for solver in times if times[solver] < math.inf and solver != NEWTON),
-                        key=times.__getitem__)
-        finalists = ranked[:2 * SHORTLIST_LENGTH]
-        for solver in finalists * ((self.repeats or 3) - 1):
-            times[solver] = min(times[solver], seconds(solver, times[solver]))
-        return [solver.name for solver in sorted(finalists, key=times.__getitem__)[:SHORTLIST_LENGTH]]

@@ -7,19 +7,26 @@ from pathlib import Path
 from typing import Sequence
 
 from .cases import Solver
+from .stock import Setting
+
+UNSCREENED = ("newton bt ew", "newton none default")
 
 
 @dataclass(frozen=True)
 class Shortlist:
-    path: Path  # --screen takes the cases that are named in it, if only with an empty list
-    settings: Sequence[Solver]  # all that --screen tries
+    suite: str
+    newton_type: str = "newtonls"
+
+    @property
+    def path(self) -> Path:
+        return Path(__file__).with_name("shortlists") / f"{self.suite}.json"
 
     def names(self) -> dict[str, list[str]]:
+        """An empty list is that of a case which no setting solves."""
         return dict(json.loads(self.path.read_text()))
 
     def peers(self, case_name: str) -> list[Solver]:
-        by_name = {solver.name: solver for solver in self.settings}
-        return [by_name[name] for name in self.names().get(case_name, [])]
+        return [Setting.named(name).solver(self.newton_type) for name in self.names().get(case_name, UNSCREENED)]
 
     def update(self, case_name: str, names: Sequence[str]) -> None:
         lines = (f' "{case}": {json.dumps(best)}' for case, best in {**self.names(), case_name: names}.items())

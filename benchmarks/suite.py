@@ -24,6 +24,7 @@ class Suite:
     profile: str = ""  # the title of its panel in profile.svg, if it has one
     shortlist: Shortlist | None = None  # for --screen
     slow: bool = False  # runs only with --full, or when it is named
+    headline: Callable[[Sequence[Contest]], Rows] = lambda _: []  # its rows of the first table, by tables.headline
 
 
 def all_suites() -> list[Suite]:

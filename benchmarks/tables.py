@@ -7,8 +7,10 @@ from petscmomentum_compare.table import scientific, seconds
 
 from .cases import OURS
 from .store import Contest, Names, Run
-from .targets import Target, label, time_ratio
+from .targets import Target, by_ranks, label, lost, mean_ratio, side, time_ratio
 
+BEST_STOCK = "the best stock setting"
+HEADLINE_COLUMNS = ["Problems", "Ours", "Against", "Geometric mean", "Worst case"]
 RUN_COLUMNS = ["solver", "outcome", "relative residual", "iterations", "residuals", "Jacobians", "PC applications",
                "reductions", "work vectors", "peak MB", "time (s)", "ours / this"]
 
@@ -49,11 +51,30 @@ def fastest_peer(contest: Contest, names: Names = None) -> Run | None:
     return min(converged, key=lambda run: run.time) if converged else None
 
 
+def headline(problems: str, contests: Sequence[Contest], against: str = BEST_STOCK,
+             peers: Names = None) -> list[list[str]]:
+    """A row for each of our solvers, with a figure for each number of ranks. A lost case is the worst."""
+    rows = []
+    for name in dict.fromkeys(s.name for contest in contests for s in contest.case.solvers if s.role == OURS):
+        means, worst = [], []
+        for _, group in by_ranks(side(contests, name)):
+            ratios = {c.case.name: ratio for c in group if (ratio := time_ratio(c, peers))}
+            means.append(mean_ratio(list(ratios.values())).rounded(0.05) if ratios else "–")
+            if failures := lost(group, peers):
+                worst.append(f"fails ({', '.join(f'`{contest.case.name}`' for contest in failures)})")
+            elif ratios:
+                slowest = max(ratios, key=lambda case: ratios[case].value)
+                worst.append(f"{ratios[slowest].rounded()} (`{slowest}`)")
+        rows.append([problems, f"`{name}`", against, ", ".join(means), ", ".join(worst)])
+    return rows
+
+
 def ratio_table(against: Mapping[str, Names]) -> Callable[[Sequence[Contest]], list[list[str]]]:
     """A row for each case: the counts on the fewest ranks, then our times over the peers' on each number of ranks."""
     def ratios(contests: Sequence[Contest], ours: str, peers: Names) -> str:
         sides = [contest.side(ours) for contest in contests]
-        return ", ".join(str(alone and time_ratio(alone, peers) or "–") for alone in sides)
+        found = [time_ratio(alone, peers) if alone else None for alone in sides]
+        return ", ".join(ratio.rounded() if ratio else "–" for ratio in found)
 
     def table(contests: Sequence[Contest]) -> list[list[str]]:
         ours = list(dict.fromkeys(s.name for contest in contests for s in contest.case.solvers if s.role == OURS))

@@ -24,6 +24,16 @@ class Ratio:
     def __str__(self) -> str:
         return f"{'<' * self.is_bound}{self.value:.2f}"
 
+    def rounded(self, step: float = 0.1) -> str:
+        """To what the noise supports: one case to a tenth, a mean to a twentieth, and a small ratio to one digit."""
+        if self.value < 2 * step:
+            return f"{'<' * self.is_bound}{self.value:.1g}"
+        return f"{'<' * self.is_bound}{round(self.value / step) * step:.{1 if step >= 0.1 else 2}f}"
+
+
+def mean_ratio(ratios: Sequence[Ratio]) -> Ratio:
+    return Ratio(statistics.geometric_mean(ratio.value for ratio in ratios), any(ratio.is_bound for ratio in ratios))
+
 
 def time_ratio(contest: Contest, peer: Names = None) -> Ratio | None:
     """Our time over that of the fastest peer, or named peer. None unless both sides can solve the case."""
@@ -54,20 +64,20 @@ def by_ranks(contests: Sequence[Contest]) -> Iterator[tuple[str, list[Contest]]]
         yield rank_count(ranks), [contest for contest in contests if contest.case.ranks == ranks]
 
 
-def speed(subject: str, contests: Sequence[Contest], peer: Names, mean: float,
+def speed(subject: str, contests: Sequence[Contest], peer: Names, mean: float | None,
           worst: float | None = None) -> Iterator[Target]:
     """A case that only the peer solves has no ratio, and misses the target whatever the mean."""
     for ranks, group in by_ranks(contests):
         ratios = [(ratio, contest) for contest in group if (ratio := time_ratio(contest, peer))]
         failed = len(lost([contest for contest in group if contest.case.timed], peer))
         without = f", without {failed} that we fail" * bool(failed)
-        if ratios:
-            average = Ratio(statistics.geometric_mean(ratio.value for ratio, _ in ratios),
-                            any(ratio.is_bound for ratio, _ in ratios))
+        if ratios and mean:
+            average = mean_ratio([ratio for ratio, _ in ratios])
             yield Target(f"{subject}, geometric mean, {ranks}", f"<= {mean}",
                          f"{average} over {len(ratios)} cases{without}", average.value <= mean and not failed)
-        elif failed:
-            yield Target(f"{subject}, geometric mean, {ranks}", f"<= {mean}", f"we fail all {failed} cases", False)
+        elif failed and not ratios:
+            yield Target(f"{subject}, geometric mean, {ranks}", f"<= {mean or worst}", f"we fail all {failed} cases",
+                         False)
         if ratios and worst:
             ratio, contest = max(ratios, key=lambda pair: pair[0].value)
             yield Target(f"{subject}, worst case, {ranks}", f"<= {worst}", f"{ratio} ({contest.case.name}){without}",

@@ -13,11 +13,13 @@ from petsc_build import petsc_has
 
 sys.path[:0] = [str(ROOT), str(ROOT / "src/compare")]
 
-from benchmarks import cases, profiles, report, runner, targets  # noqa: E402
+from benchmarks import cases, profiles, report, runner, stock, tables, targets  # noqa: E402
 from benchmarks.__main__ import is_selected, make_parser, runnable  # noqa: E402
+from benchmarks.screening import Screening  # noqa: E402
+from benchmarks.shortlist import Shortlist  # noqa: E402
 from benchmarks.store import Store  # noqa: E402
 from benchmarks.suite import all_suites  # noqa: E402
-from benchmarks.suites import ardm, hard, lagqn, sequences  # noqa: E402
+from benchmarks.suites import ardm, hard, lagqn  # noqa: E402
 from petscmomentum_compare.measure import Measurement  # noqa: E402
 
 FAILS = None
@@ -125,7 +127,7 @@ def test_each_of_our_solvers_is_judged_on_its_own(race):
     assert [targets.time_ratio(contest.side(name)).value for name in ("lagqn", "ardm")] == [0.75, 0.5]
     assert [(target.met, target.measured[:4]) for target in targets.lagqn_near_ardm("", [contest])] == [
         (False, "1.50")] * 2
-    assert lagqn.SUITES[0].table([contest])[1][-4:-2] == ["0.75", "0.50"]
+    assert lagqn.SUITES[0].table([contest])[1][-4:-2] == ["0.8", "0.5"]
 
 
 def test_a_peer_is_not_cut_off_before_it_could_beat_our_slower_solver(race):
@@ -160,7 +162,40 @@ def test_the_hard_share_is_of_problems_with_a_root_that_no_newton_finds(race):
         "b/missed": [FAILS] * 5 + [50], "b/rootless": [FAILS] * 6}.items()]
     assert [target.measured for target in hard.hard_targets(contests)] == [
         "0 of 4", "1 of 2", "1 of 4: a/easy", "0 of 2"]
-    assert hard.hard_table(contests)[-1] == ["all", "4", "3", "1", "0", "0", "1", "2", "0"]
+    assert hard.hard_table(contests)[-1] == ["all", "4", "3", "1", "0", "0", "–", "1", "2", "0"]
+
+
+def test_pseudo_time_stepping_that_uses_up_its_steps_has_failed(monkeypatch):
+    solver = hard.pseudo_transient(["-ts_dt 1"])[0]
+    for solves, outcome in ((hard.ITERATIONS - 1, "converged"), (hard.ITERATIONS, "diverged")):
+        monkeypatch.setattr(runner, "measure", lambda *_, **__: Measurement("converged", solves=solves))
+        assert runner.Runner(ROOT / "build", None, 3, 60, 1, False).once(CASE, solver).outcome == outcome
+
+
+def test_the_headline_is_rounded_and_names_a_lost_case(race):
+    contests = [race([1.24, 2, 3], "one"), race([1.87, 2, 3], "two")]
+    assert tables.headline("", contests)[0][3:] == ["0.75", "0.9 (`two`)"]
+    assert tables.headline("", [*contests, race([FAILS, 2, 3], "lost")])[0][4] == "fails (`lost`)"
+    assert [targets.Ratio(value, value > 1).rounded() for value in (0.034, 0.16, 1.26)] == ["0.03", "0.2", "<1.3"]
+
+
+@pytest.mark.parametrize("families, best", [(["pc"], "pc100 bt ew0.1"), ([], "pc6 none ew0.1")])
+def test_screening_tries_the_named_families_or_climbs(monkeypatch, families, best):
+    def seconds(_, setting, limit):
+        needed = {"pc100": 2, "pc6": 1}.get(setting.method, 4)
+        needed += (setting.search != "none") + (setting.linear != "ew0.1")
+        return needed if needed <= limit else float("inf")
+
+    monkeypatch.setattr(Screening, "seconds", seconds)
+    once = runner.Runner(ROOT / "build", None, 3, 60, 1, False)
+    assert Screening(once, CASE, Shortlist("lagqn")).run(families)[0] == best
+
+
+def test_no_stock_setting_changes_a_tolerance_or_limit_of_the_solve():
+    options = " ".join([*stock.METHODS.values(), *stock.LINEAR_SOLVES.values()])
+    assert not re.search(r"-snes_(.tol|max_)", options)
+    assert all("-snes_stol 0" in case.arguments and "-snes_max_it" in case.arguments
+               for suite in all_suites() if suite.shortlist for case in suite.cases())
 
 
 def test_slow_cases_run_only_when_asked_for():
@@ -189,8 +224,8 @@ def test_profile(race):
 def test_cases_are_distinct_and_screened():
     keys = [case.key for suite in all_suites() for case in suite.cases()]
     assert len(keys) == len(set(keys))
-    assert all(sequences.SHORTLIST.peers(name) for name in sequences.SEQUENCES)
-    assert set(lagqn.SHORTLIST.names()) >= set(lagqn.LAGQN_PROBLEMS)
+    for suite in filter(lambda suite: suite.shortlist, all_suites()):
+        assert set(suite.shortlist.names()) >= {case.name for case in suite.cases() if not case.slow}, suite.name
 
 
 def make(*arguments):
@@ -215,7 +250,7 @@ def test_make_benchmark(tmp_path):
 @pytest.mark.parametrize("model", [
     "heat", "gray-scott", "allen-cahn", "cahn-hilliard", "porous", "advection -burgers 1", "cavity",
     "strip -load_steps 1", "minimal-surface -load_steps 1", "combustion -load_steps 1", "richards -load_steps 1",
-    "damage -load_steps 1"])
+    "damage -load_steps 1", "combustion -pseudo_transient -residual_repeats 2 -jacobian_repeats 2"])
 def test_the_models_jacobians_are_exact(model):
     done = run([built("benchmarks/models"), "-model", *model.split(), "-ts_type", "beuler", "-ts_dt", "1e-2",
                 "-ts_max_steps", "1", "-snes_test_jacobian", "-pc_type", "redundant", "-options_left", "0"],

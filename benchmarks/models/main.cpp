@@ -1,9 +1,14 @@
-static const char help[] = "Small two-dimensional models for the benchmark, with exact Jacobians.\n"
-                           "  -model NAME     one of those in transient.cpp, steady.cpp and unseen.cpp\n"
-                           "  -load_steps N   N solves under a load that grows to its full value; without it, a TS\n\n";
+static const char help[] =
+    "Small two-dimensional models for the benchmark, with exact Jacobians.\n"
+    "  -model NAME          one of those in transient.cpp, steady.cpp and unseen.cpp\n"
+    "  -load_steps N        N solves under a load that grows to its full value; without it, a TS\n"
+    "  -pseudo_transient    under a TS, du/dt + F(u) = 0 for a steady model F at its full load\n"
+    "  -residual_repeats N  compute each residual N times, to make it dearer\n"
+    "  -jacobian_repeats N  the same for each Jacobian\n\n";
 
 #include "model.hpp"
 #include "petsc/handle.hpp"
+#include "stencil.hpp"
 
 #include <petscts.h>
 
@@ -16,25 +21,33 @@ using momentum::OwnedVec;
 struct Problem {
   std::unique_ptr<Model> model;
   double load = 1;
+  PetscInt residualRepeats = 1, jacobianRepeats = 1;
 };
 
-PetscErrorCode TransientResidual(DMDALocalInfo *grid, PetscReal time, void *u, void *rate, void *f, void *problem)
+PetscErrorCode TransientResidual(DMDALocalInfo *grid, PetscReal time, void *u, void *rate, void *f, void *context)
 {
+  const auto *problem = static_cast<Problem *>(context);
+  const models::State state = {*grid, time, static_cast<PetscScalar **>(u), static_cast<PetscScalar **>(rate)};
+
   PetscFunctionBeginUser;
-  static_cast<Problem *>(problem)->model->Residual(
-      {*grid, time, static_cast<PetscScalar **>(u), static_cast<PetscScalar **>(rate)}, static_cast<PetscScalar **>(f));
+  for (PetscInt i = 0; i < problem->residualRepeats; ++i)
+    problem->model->Residual(state, static_cast<PetscScalar **>(f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TransientJacobian(DMDALocalInfo *grid, PetscReal time, void *u, void *rate, PetscReal shift, Mat J,
-                                 Mat P, void *problem)
+                                 Mat P, void *context)
 {
+  const auto *problem = static_cast<Problem *>(context);
+  const models::State state = {*grid, time, static_cast<PetscScalar **>(u), static_cast<PetscScalar **>(rate)};
+
   PetscFunctionBeginUser;
-  PetscCall(MatZeroEntries(P));
-  PetscCall(static_cast<Problem *>(problem)->model->AddJacobian(
-      {*grid, time, static_cast<PetscScalar **>(u), static_cast<PetscScalar **>(rate)}, shift, P));
-  PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
+  for (PetscInt i = 0; i < problem->jacobianRepeats; ++i) {
+    PetscCall(MatZeroEntries(P));
+    PetscCall(problem->model->AddJacobian(state, shift, P));
+    PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
+  }
   if (J != P) {
     PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
@@ -52,15 +65,45 @@ PetscErrorCode SteadyJacobian(DMDALocalInfo *grid, void *u, Mat J, Mat P, void *
   return TransientJacobian(grid, static_cast<Problem *>(problem)->load, u, nullptr, 0, J, P, problem);
 }
 
+// The weight of a model's residual, and so the mass of an unknown.
+double CellArea(const DMDALocalInfo &grid)
+{
+  const double h = models::Point(grid, 0, 0, 0).h;
+  return h * h;
+}
+
+PetscErrorCode PseudoResidual(DMDALocalInfo *grid, PetscReal, void *u, void *rate, void *f, void *problem)
+{
+  const double mass = CellArea(*grid);
+
+  PetscFunctionBeginUser;
+  PetscCall(SteadyResidual(grid, u, f, problem));
+  for (PetscInt j = grid->ys; j < grid->ys + grid->ym; ++j)
+    for (PetscInt k = grid->xs * grid->dof; k < (grid->xs + grid->xm) * grid->dof; ++k)
+      static_cast<PetscScalar **>(f)[j][k] += mass * static_cast<PetscScalar **>(rate)[j][k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PseudoJacobian(DMDALocalInfo *grid, PetscReal, void *u, void *, PetscReal shift, Mat J, Mat P,
+                              void *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SteadyJacobian(grid, u, J, P, problem));
+  PetscCall(MatShift(P, shift * CellArea(*grid)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StepInTime(DM dm, Problem *problem, Vec u)
 {
   momentum::Handle<TS, TSDestroy> ts;
+  PetscBool pseudo = PETSC_FALSE;
 
   PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-pseudo_transient", &pseudo, nullptr));
   PetscCall(TSCreate(PETSC_COMM_WORLD, ts.Out()));
   PetscCall(TSSetDM(ts, dm));
-  PetscCall(DMDATSSetIFunctionLocal(dm, INSERT_VALUES, TransientResidual, problem));
-  PetscCall(DMDATSSetIJacobianLocal(dm, TransientJacobian, problem));
+  PetscCall(DMDATSSetIFunctionLocal(dm, INSERT_VALUES, pseudo ? PseudoResidual : TransientResidual, problem));
+  PetscCall(DMDATSSetIJacobianLocal(dm, pseudo ? PseudoJacobian : TransientJacobian, problem));
   PetscCall(TSSetEquationType(ts, TS_EQ_IMPLICIT)); // the cells' areas are a mass matrix
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetMaxSNESFailures(ts, 100));
@@ -128,6 +171,10 @@ PetscErrorCode Run()
 
   PetscFunctionBeginUser;
   PetscCall(ChooseModel(&problem));
+  PetscCall(PetscOptionsGetInt(nullptr, nullptr, "-residual_repeats", &problem.residualRepeats, nullptr));
+  PetscCall(PetscOptionsGetInt(nullptr, nullptr, "-jacobian_repeats", &problem.jacobianRepeats, nullptr));
+  PetscCheck(problem.residualRepeats > 0 && problem.jacobianRepeats > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "The repeats must be positive");
   const models::Layout layout = problem.model->GetLayout();
   const DMBoundaryType edge = layout.periodic ? DM_BOUNDARY_PERIODIC : DM_BOUNDARY_NONE;
   const PetscInt points = layout.periodic ? 8 : 9;

@@ -6,10 +6,11 @@ from dataclasses import replace
 from itertools import product
 from typing import Iterator, Sequence
 
-from ..cases import ARDM, CLASSIC, LAGQN, NESTEROV, NEWTON, NEWTON_EW, PEER, Case, Solver, grid, on_ranks
+from ..cases import ARDM, CLASSIC, LAGQN, NESTEROV, NEWTON, PEER, Case, Solver, grid, on_ranks
+from ..shortlist import Shortlist
 from ..store import Contest
 from ..suite import Suite
-from ..tables import ratio_table
+from ..tables import BEST_STOCK, headline, ratio_table
 from ..targets import Target, lagqn_near_ardm, largest, lost, none_of, side, speed, vectors
 
 # Tutorial, parameters, the base grid and one with ten times the unknowns.
@@ -30,10 +31,11 @@ PAPER_PROBLEMS = {
 }
 ANDERSON_VECTORS = 60
 PAPER_RESIDUALS = {"elliptic": 692, "burgers": 1461, "elliptic/ilu": 189, "burgers/ilu": 310}
-# What version 0.1 needed without a preconditioner: residuals on one rank, and its mean time ratio by ranks.
+# Without a preconditioner: version 0.1's residuals on one rank, and version 0.2's mean time ratio by ranks.
 RELEASED_RESIDUALS = {"ex5": 532, "ex14": 108, "ex15": 145, "ex18": 104, "ex19": 1624, "ex25": 832, "poisson": 90,
                       "convection1": 375, "convection50": 326, "elliptic": 186, "burgers": 350}
-RELEASED_RATIO = {1: 0.62, 2: 0.73}
+RELEASED_RATIO = {1: 0.64, 2: 0.64}
+SHORTLIST = Shortlist("ardm-pc")
 
 
 def ardm_problems(suite: str, solvers: tuple[Solver, ...]) -> Iterator[Case]:
@@ -62,9 +64,11 @@ def ardm_cases() -> Iterator[Case]:
 
 
 def preconditioned_cases() -> Iterator[Case]:
-    solvers = (ARDM, LAGQN, NEWTON_EW, replace(NEWTON, role=PEER))
+    solvers = (ARDM, LAGQN, replace(NEWTON, role=PEER))
     for pc, case in product(("hypre", "gamg", "ilu"), ardm_problems("ardm-pc", solvers)):
-        case = replace(case, name=f"{case.name}/{pc}", arguments=f"{case.arguments} -pc_type {pc}",
+        name = f"{case.name}/{pc}"
+        case = replace(case, name=name, arguments=f"{case.arguments} -pc_type {pc}",
+                       solvers=(*solvers, *SHORTLIST.peers(name)),
                        quick=case.quick and (pc == "hypre" or case.name == "elliptic"),
                        slow=pc == "gamg" and case.name in ("ex19", "ex25"))  # GAMG fails for all sides, at length
         yield case
@@ -104,13 +108,16 @@ def plain_targets(contests: Sequence[Contest]) -> Iterator[Target]:
 
 def preconditioned_targets(contests: Sequence[Contest]) -> Iterator[Target]:
     ardm = side(contests, "ardm")
-    yield from speed("ardm / faster Newton, with hypre, GAMG or ILU", ardm, None, 0.55, 1.4)
+    yield from speed("with hypre, GAMG or ILU: ardm / best stock setting", ardm, None, None, 1.4)
+    yield from speed("with hypre, GAMG or ILU: lagqn / best stock setting", side(contests, "lagqn"), None, 0.75)
     yield from lagqn_near_ardm("with hypre, GAMG or ILU", contests)
     yield from economy_targets("ardm with a preconditioner", ardm)
 
 
 SUITES = [
-    Suite("ardm", ardm_cases, plain_targets, ratio_table({"the fastest peer": None}), "No preconditioner"),
-    Suite("ardm-pc", preconditioned_cases, preconditioned_targets, ratio_table({"the faster Newton": None}),
-          "hypre, GAMG and ILU"),
+    Suite("ardm", ardm_cases, plain_targets, ratio_table({"the fastest peer": None}), "No preconditioner",
+          headline=lambda contests: headline("No Jacobian", contests, "the fastest of five stock solvers")),
+    Suite("ardm-pc", preconditioned_cases, preconditioned_targets, ratio_table({BEST_STOCK: None}),
+          "hypre, GAMG and ILU", SHORTLIST,
+          headline=lambda contests: headline("Single solves, cheap Jacobian", contests)),
 ]

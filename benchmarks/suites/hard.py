@@ -2,37 +2,49 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import Iterator, Sequence
+from typing import Iterable, Iterator, Sequence
 
-from ..cases import ARDM, EXTRA, FENICSX, LAGQN, MODELS, MUMPS, Case, Solver, grid
-from ..store import Contest, Run
+from ..cases import ARDM, EXTRA, FENICSX, LAGQN, MODELS, MUMPS, TOLERANCE, Case, Solver, grid
+from ..store import Contest
 from ..suite import Suite
 from ..targets import Target, lost, none_of, side
 
-PATIENCE = "-snes_max_it 100"  # twice their default
-NEWTONS = (Solver("bt", f"-snes_type newtonls {PATIENCE}"),
-           Solver("basic", f"-snes_type newtonls -snes_linesearch_type basic {PATIENCE}"),
-           Solver("newtontr", f"-snes_type newtontr {PATIENCE}"))
+ITERATIONS = 500  # lagqn's default, for every side
+NEWTONS = (Solver("bt", "-snes_type newtonls"), Solver("full steps", "-snes_type newtonls -snes_linesearch_type none"),
+           Solver("newtontr", "-snes_type newtontr"))
+PSEUDO = "TSPSEUDO"
 CAVITIES = "buoyant"
 CAVITIES_TO_SOLVE = 14
 SHARE_TO_SOLVE = 0.8
 
 
-def hard_case(name: str, command: str, witness: str = "") -> Case:
+def pseudo_transient(starts: Iterable[str], program: str = "") -> list[Solver]:
+    """TSPSEUDO depends on its first step, so it gets several tries."""
+    options = (f"-ts_type pseudo -snes_type ksponly -ts_pseudo_frtol {TOLERANCE} -ts_pseudo_fatol 0 "
+               f"-ts_max_steps {ITERATIONS} -ts_max_time 1e300 -ts_exact_final_time stepover")
+    return [Solver(f"{PSEUDO} {number}", f"{options} {start}", program=program, step_limit=ITERATIONS)
+            for number, start in enumerate(starts, 1)]
+
+
+def hard_case(name: str, command: str, witness: str = "", pseudo: Sequence[Solver] = ()) -> Case:
     """The witness is a way to the same root that shows that there is one, such as continuation."""
     program, arguments = command.split(maxsplit=1)
     proof = [Solver("witness", f"-snes_type newtonls {witness}", EXTRA)] * bool(witness)
-    return Case("hard", name, program, f"{arguments} -snes_stol 0", (LAGQN, ARDM, *NEWTONS, *proof), timed=False)
+    return Case("hard", name, program, f"{arguments} -snes_stol 0 -snes_max_it {ITERATIONS} -snes_max_funcs 10000",
+                (LAGQN, ARDM, *NEWTONS, *pseudo, *proof), timed=False)
 
 
 def model_case(name: str, arguments: str, witness: str) -> Case:
-    return hard_case(name, f"{MODELS} -model {arguments} -load_steps 1 -pc_type lu", witness)
+    mass = "" if arguments.startswith("cavity") else " -pseudo_transient"  # the cavity has its own time derivative
+    return hard_case(name, f"{MODELS} -model {arguments} -load_steps 1 -pc_type lu", witness,
+                     pseudo_transient(f"-load_steps 0{mass} -ts_dt {step}" for step in (0.01, 1, 100)))
 
 
 def hard_cases() -> Iterator[Case]:
     for lid, grashof in product(("1", "100", "1000"), ("1e4", "1e5", "3e5", "1e6", "1e7")):
         yield hard_case(f"{CAVITIES}/lid={lid},grashof={grashof}",
-                        f"tutorials/snes/ex19 {grid(25, 25)} -lidvelocity {lid} -grashof {grashof} -pc_type lu")
+                        f"tutorials/snes/ex19 {grid(25, 25)} -lidvelocity {lid} -grashof {grashof} -pc_type lu",
+                        pseudo=pseudo_transient((f"-cfl_initial {cfl}" for cfl in (50, 0.5)), "tutorials/ts/ex26"))
     small_steps = "-load_steps 100 -snes_linesearch_type basic -snes_divergence_tolerance -1"
     strip = f"strip {grid(41, 5)}"
     for weight in (2e-3, 1e-2, 5e-2):
@@ -68,38 +80,40 @@ def has_root(contest: Contest) -> bool:
 def hard_targets(contests: Sequence[Contest]) -> Iterator[Target]:
     cavities = [contest for contest in contests if contest.case.name.startswith(CAVITIES)]
     wider = [contest for contest in contests if contest not in cavities]
-    beyond_newton = [c for c in wider if has_root(c) and not any(run.result.converged for run in c.peers())]
+    beyond_stock = [c for c in wider if has_root(c) and not any(run.result.converged for run in c.peers())]
     for name in ("lagqn", "ardm"):
         if cavities:
             solved = sum(contest.ours.result.converged for contest in side(cavities, name))
             yield Target(f"hard cavities that {name} solves", f">= {CAVITIES_TO_SOLVE} of 15",
                          f"{solved} of {len(cavities)}", solved >= CAVITIES_TO_SOLVE)
-        yield from none_of(f"hard: {name} fails where a Newton does not", lost(side(contests, name)), contests)
-        if beyond_newton:
-            solved = sum(contest.ours.result.converged for contest in side(beyond_newton, name))
-            yield Target(f"wider set: {name} solves of those with a root that no Newton finds",
-                         f">= {SHARE_TO_SOLVE:.0%}", f"{solved} of {len(beyond_newton)}",
-                         solved >= SHARE_TO_SOLVE * len(beyond_newton))
+        yield from none_of(f"hard: {name} fails where a stock solver does not", lost(side(contests, name)), contests)
+        if beyond_stock:
+            solved = sum(contest.ours.result.converged for contest in side(beyond_stock, name))
+            yield Target(f"wider set: {name} solves of those with a root that no stock solver finds",
+                         f">= {SHARE_TO_SOLVE:.0%}", f"{solved} of {len(beyond_stock)}",
+                         solved >= SHARE_TO_SOLVE * len(beyond_stock))
 
 
 def hard_table(contests: Sequence[Contest]) -> list[list[str]]:
-    """How many instances of each family each solver solves."""
-    names = [solver.name for solver in (*NEWTONS, LAGQN, ARDM)]
+    """How many instances of each family each solver solves, of those that it can enter."""
+    columns = {"`bt`": ("bt",), "Full steps": ("full steps",), "`newtontr`": ("newtontr",), f"`{PSEUDO}`": (PSEUDO,),
+               "Any stock solver": (*(solver.name for solver in NEWTONS), PSEUDO), "`lagqn`": ("lagqn",),
+               "`ardm`": ("ardm",)}
 
-    def solved(runs: Sequence[Run], among: Sequence[str]) -> bool:
-        return any(run.result.converged for run in runs if run.solver.name in among)
+    def solved(group: Sequence[Contest], names: tuple[str, ...]) -> str:
+        entered = [runs for c in group if (runs := [run for run in c.runs if run.solver.name.startswith(names)])]
+        count = sum(any(run.result.converged for run in runs) for runs in entered)
+        return str(count) + f" of {len(entered)}" * (len(entered) < len(group)) if entered else "–"
 
     def row(title: str, group: Sequence[Contest]) -> list[str]:
-        columns = [*([name] for name in names[:len(NEWTONS)]), names[:len(NEWTONS)],
-                   *([name] for name in names[len(NEWTONS):])]
         return [title, str(len(group)), str(sum(map(has_root, group))),
-                *(str(sum(solved(contest.runs, among) for contest in group)) for among in columns)]
+                *(solved(group, names) for names in columns.values())]
 
     families: dict[str, list[Contest]] = {}
     for contest in contests:
         families.setdefault(contest.case.name.split("/")[0], []).append(contest)
-    return [["Family", "Instances", "With a known root", "`bt`", "`basic`", "`newtontr`", "Any Newton", "`lagqn`",
-             "`ardm`"], *(row(f"`{family}`", group) for family, group in families.items()), row("all", contests)]
+    return [["Family", "Instances", "With a known root", *columns],
+            *(row(f"`{family}`", group) for family, group in families.items()), row("all", contests)]
 
 
 SUITES = [Suite("hard", hard_cases, hard_targets, hard_table)]

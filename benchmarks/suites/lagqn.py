@@ -3,14 +3,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 from typing import Iterator, Sequence
 
-from ..cases import ARDM, LAGQN, NEWTON, NEWTON_EW, REFERENCE, Case, Solver, grid, on_ranks
+from ..cases import ARDM, LAGQN, LIMITS, NEWTON, Case, Solver, grid, on_ranks
 from ..shortlist import Shortlist
 from ..store import Contest
 from ..suite import Suite
-from ..tables import ratio_table
+from ..tables import BEST_STOCK, headline, ratio_table
 from ..targets import Target, failing, lagqn_near_ardm, largest, lost, none_of, side, speed, vectors
 
 LAGQN_DEPTH = 10
@@ -42,31 +41,19 @@ P_LAPLACIANS = {
 }
 
 
-def stock_settings() -> list[Solver]:
-    """The ways to spend fewer Jacobians or linear iterations with stock PETSc; --screen tries them all."""
-    quasi_newton = "-snes_type qn -snes_qn_scale_type jacobian -snes_qn_restart_type periodic -snes_qn_m"
-    methods = {f"qn{m}": f"{quasi_newton} {m}" for m in (3, 6)}
-    methods.update({f"lag{lag}": f"-snes_type newtonls -snes_lag_jacobian {lag} -snes_lag_jacobian_persists"
-                    for lag in (2, 4, 10)}, newton="-snes_type newtonls")
-    linear = {"loose": "-ksp_type fgmres -ksp_rtol 0.1", "preonly": "-ksp_type preonly", "default": ""}
-    return [Solver(f"{method} {search} {ksp}",
-                   f"{methods[method]} -snes_linesearch_type {search} {linear[ksp]}".strip())
-            for search, ksp, method in product(("bt", "cp", "l2"), linear, methods)]
-
-
 def newton_case(suite: str, name: str, command: str, solvers: tuple[Solver, ...]) -> Case:
     program, arguments = command.split(maxsplit=1)
     steady = program.startswith("snes")
-    return Case(suite, name, f"tutorials/{program}", f"{arguments} -snes_max_it 200" + " -snes_stol 0" * steady,
-                solvers, residual="relative" if steady else "none")
+    return Case(suite, name, f"tutorials/{program}", f"{arguments} {LIMITS}", solvers,
+                residual="relative" if steady else "none")
 
 
-SHORTLIST = Shortlist(Path(__file__).parent.with_name("lagqn_shortlist.json"), stock_settings())
+SHORTLIST = Shortlist("lagqn")
 
 
 def lagqn_cases() -> Iterator[Case]:
     for name, command in {**LAGQN_PROBLEMS, **P_LAPLACIANS}.items():
-        solvers = (LAGQN, ARDM, NEWTON, replace(NEWTON_EW, role=REFERENCE), *SHORTLIST.peers(name))
+        solvers = (LAGQN, ARDM, NEWTON, *SHORTLIST.peers(name))
         case = replace(newton_case("lagqn", name, command, solvers), repeats=2)
         yield replace(case, quick=name in ("iceZ", "bratuILU", "cav", "tscav"))
         yield on_ranks(case, 2)
@@ -88,15 +75,16 @@ def sweep_cases() -> Iterator[Case]:
                                       f"snes/{tutorial} {fixed} {options} -pc_type lu", (LAGQN, NEWTON)), timed=False)
 
 
+def single_solves(contests: Sequence[Contest]) -> list[Contest]:
+    return [contest for contest in contests if contest.case.program.startswith("tutorials/snes")]
+
+
 def lagqn_targets(contests: Sequence[Contest]) -> Iterator[Target]:
-    lagqn = side(contests, "lagqn")
-    single = [contest for contest in contests if contest.case.program.startswith("tutorials/snes")]
-    screened = [contest for contest in lagqn if contest.case.name in LAGQN_PROBLEMS]
+    lagqn, single = side(contests, "lagqn"), single_solves(contests)
     yield from none_of("lagqn: cases that fail", failing(lagqn), lagqn)
-    yield from speed("single solves: lagqn / Newton", side(single, "lagqn"), "newton", 0.38, 1.1)
-    yield from speed("single solves: ardm / faster Newton", side(single, "ardm"), ("newton", "newton ew"), 0.55, 1.4)
+    yield from speed("single solves: lagqn / best stock setting", side(single, "lagqn"), None, 0.75)
+    yield from speed("single solves: ardm / best stock setting", side(single, "ardm"), None, None, 1.4)
     yield from lagqn_near_ardm("single solves", single)
-    yield from speed("lagqn / best stock setting", screened, None, 0.9)
     # On several ranks a matrix that SNESSetUp() creates brings vectors of its own.
     yield from largest("lagqn, work vectors in a single solve: 2 depth + 8",
                        [c for c in side(single, "lagqn") if c.case.ranks == 1], vectors, 2 * LAGQN_DEPTH + 8)
@@ -107,7 +95,7 @@ def sweep_targets(contests: Sequence[Contest]) -> Iterator[Target]:
 
 
 SUITES = [
-    Suite("lagqn", lagqn_cases, lagqn_targets, ratio_table({"Newton": "newton", "the best stock setting": None}),
-          "Lagged Jacobians", SHORTLIST),
+    Suite("lagqn", lagqn_cases, lagqn_targets, ratio_table({BEST_STOCK: None, "Newton": "newton"}),
+          "Lagged Jacobians", SHORTLIST, headline=lambda contests: headline("Single solves", single_solves(contests))),
     Suite("sweep", sweep_cases, sweep_targets),
 ]

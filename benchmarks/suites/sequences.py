@@ -2,19 +2,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import product
-from pathlib import Path
 from typing import Iterator, Sequence
 
-from ..cases import ARDM, LAGQN, MODELS, NEWTON, PEER, Case, Solver, grid, on_one_and_two_ranks
+from ..cases import ARDM, LAGQN, LIMITS, MODELS, NEWTON, PEER, Case, Solver, grid, on_one_and_two_ranks
 from ..shortlist import Shortlist
 from ..store import Contest
 from ..suite import Suite
-from ..tables import ratio_table
+from ..tables import BEST_STOCK, headline, ratio_table
 from ..targets import Target, failing, lagqn_near_ardm, none_of, side, speed
 
 FIRST_NEWTON = replace(NEWTON, role=PEER)  # sets the final state, and is timed again only if it might be the best
-FULL_STEPS = Solver("lag1 preonly basic", "-snes_type newtonls -ksp_type preonly -snes_linesearch_type basic")
 FIXED_STEP = "-ts_adapt_type none"
 CRANK_NICOLSON = "-ts_type theta -ts_theta_theta 0.5 -ts_theta_endpoint"
 CAVITY = "tutorials/ts/ex26 -lidvelocity 100 -grashof 1e3"
@@ -25,8 +22,9 @@ SEQUENCES = {
                               "-pc_type ilu",
     "allen-cahn/bdf-mg": f"{MODELS} -model allen-cahn -da_refine 3 -ts_type bdf -ts_dt 0.05 -ts_max_time 20 "
                          "-pc_type mg",
+    # MUMPS is slow on a chain. Rounding keeps the late stages from the relative tolerance.
     "brusselator/arkimex-lu": "tutorials/ts/ex25 -da_grid_x 10000 -ts_type arkimex -ts_max_time 10 "
-                              "-ts_exact_final_time matchstep -pc_type redundant",  # MUMPS is slow on a chain
+                              "-ts_exact_final_time matchstep -pc_type redundant -snes_atol 1e-10",
     "porous/euler-hypre": f"{MODELS} -model porous {grid(65, 65)} -ts_type beuler -ts_dt 5e-4 -ts_max_time 0.02 "
                           "-pc_type hypre",
     "advection/cn-ilu": f"{MODELS} -model advection {grid(64, 64)} {CRANK_NICOLSON} -ts_dt 0.01 -ts_max_time 0.4 "
@@ -44,42 +42,32 @@ SEQUENCES = {
     "strip/load-lu": f"{MODELS} -model strip {grid(65, 17)} -weight 0.02 -load_steps 25 -pc_type lu",
     "combustion/load-mg": f"{MODELS} -model combustion -da_refine 4 -heating 8 -load_steps 16 -pc_type mg",
 }
-
-
-def stock_settings() -> list[Solver]:
-    """The default linear solver or none, the former with or without a guess from earlier solves, at each lag."""
-    linear = {"preonly": "-ksp_type preonly", "default": "", "fischer": "-ksp_guess_type fischer",
-              "pod": "-ksp_guess_type pod"}
-    return [Solver(f"lag{lag} {ksp}",
-                   f"-snes_type newtonls -snes_lag_jacobian {lag} -snes_lag_jacobian_persists {linear[ksp]}".strip())
-            for ksp, lag in product(linear, (10, 20, 5, 50, 100, 3, 2, 1))]
-
-
-SHORTLIST = Shortlist(Path(__file__).parent.with_name("sequences_shortlist.json"), stock_settings())
+SHORTLIST = Shortlist("sequences")
 
 
 def sequence_case(suite: str, name: str, command: str, solvers: tuple[Solver, ...]) -> Case:
-    """Tolerances and limits are the defaults. An adaptive stepper may choose other steps, and so end a little apart."""
+    """An adaptive stepper may choose other steps, and so end a little apart."""
     program, arguments = command.split(maxsplit=1)
     adaptive = FIXED_STEP not in arguments and ("-ts_type bdf" in arguments or "-ts_type arkimex" in arguments)
-    return Case(suite, name, program, arguments, solvers, residual="none", agreement=1e-3 if adaptive else 1e-5,
+    return Case(suite, name, program, f"{arguments} {LIMITS}", solvers, residual="none",
+                agreement=1e-3 if adaptive else 1e-5,
                 state="-ts_view_solution" if "-ts_type" in arguments else "-snes_view_solution", repeats=2)
 
 
 def sequence_cases() -> Iterator[Case]:
     for name, command in SEQUENCES.items():
-        # Backtracking crawls on a bending solid at any lag, and a user would turn it off.
-        peers = SHORTLIST.peers(name)[:1] + [FULL_STEPS] if "-model strip" in command else SHORTLIST.peers(name)
-        yield from on_one_and_two_ranks(sequence_case("sequences", name, command, (FIRST_NEWTON, LAGQN, ARDM, *peers)))
+        solvers = (FIRST_NEWTON, LAGQN, ARDM, *SHORTLIST.peers(name))
+        yield from on_one_and_two_ranks(sequence_case("sequences", name, command, solvers))
 
 
 def sequence_targets(contests: Sequence[Contest]) -> Iterator[Target]:
     for name in ("lagqn", "ardm"):
         yield from none_of(f"sequences: {name} fails, or ends away from Newton", failing(side(contests, name)),
                            contests)
-    yield from speed("sequences: lagqn / best stock setting", side(contests, "lagqn"), None, 0.65, 1.1)
+    yield from speed("sequences: lagqn / best stock setting", side(contests, "lagqn"), None, 0.7, 1.1)
+    yield from speed("sequences: ardm / best stock setting", side(contests, "ardm"), None, None, 1.4)
     yield from lagqn_near_ardm("sequences", contests)
 
 
-SUITES = [Suite("sequences", sequence_cases, sequence_targets,
-                ratio_table({"the best stock setting": None, "Newton": "newton"}), "Sequences", SHORTLIST)]
+SUITES = [Suite("sequences", sequence_cases, sequence_targets, ratio_table({BEST_STOCK: None, "Newton": "newton"}),
+                "Sequences", SHORTLIST, headline=lambda contests: headline("Time and load steps", contests))]

@@ -1,17 +1,16 @@
 """Other physics and elements, to judge defaults that were chosen without them. Tune nothing on these."""
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Container, Iterator, Sequence
 
-from ..cases import ARDM, LAGQN, MODELS, MUMPS, NEWTON, NEWTON_BASIC, NEWTON_EW, Case, grid
+from ..cases import ARDM, LAGQN, LIMITS, MODELS, MUMPS, NEWTON, Case, grid
 from ..shortlist import Shortlist
 from ..store import Contest
 from ..suite import Suite
-from ..tables import ratio_table
+from ..tables import BEST_STOCK, headline, ratio_table
 from ..targets import Target, failing, lagqn_near_ardm, none_of, side, speed
 from .fenicsx import fenicsx_case
-from .sequences import FIRST_NEWTON, sequence_case, stock_settings
+from .sequences import FIRST_NEWTON, sequence_case
 
 SINGLE_SOLVES = {
     "electrolyte": "-model electrolyte -da_refine 4 -pc_type mg",
@@ -27,18 +26,18 @@ SEQUENCES = {
 FINITE_ELEMENTS = {"magnet": 8, "carreau": 36, "melting": 18, "membrane": 14, "vortices": 28,  # cells across
                    "ions": 24, "rubber": 4, "shallow": 28, "forchheimer": 48, "nematic": 12}
 PRECONDITIONERS = {"nematic": "-pc_type hypre", "forchheimer": f"{MUMPS} -mat_mumps_icntl_14 200"}  # room for pivoting
-SHORTLIST = Shortlist(Path(__file__).parent.with_name("unseen_shortlist.json"), stock_settings())
+SHORTLIST = Shortlist("unseen")
 
 
 def unseen_cases() -> Iterator[Case]:
     for name, arguments in SINGLE_SOLVES.items():
-        yield Case("unseen", name, MODELS, f"{arguments} -load_steps 1 -snes_stol 0",
-                   (NEWTON, LAGQN, ARDM, NEWTON_EW, NEWTON_BASIC), state="-snes_view_solution", repeats=2)
+        yield Case("unseen", name, MODELS, f"{arguments} -load_steps 1 {LIMITS}",
+                   (NEWTON, LAGQN, ARDM, *SHORTLIST.peers(name)), state="-snes_view_solution", repeats=2)
     for name, arguments in SEQUENCES.items():
         yield sequence_case("unseen", name, f"{MODELS} {arguments}",
                             (FIRST_NEWTON, LAGQN, ARDM, *SHORTLIST.peers(name)))
     for name, cells in FINITE_ELEMENTS.items():
-        yield fenicsx_case("unseen", name, f"{name} -n {cells} {PRECONDITIONERS.get(name, MUMPS)}")
+        yield fenicsx_case(SHORTLIST, name, f"{name} -n {cells} {PRECONDITIONERS.get(name, MUMPS)}")
 
 
 def unseen_targets(contests: Sequence[Contest]) -> Iterator[Target]:
@@ -48,12 +47,12 @@ def unseen_targets(contests: Sequence[Contest]) -> Iterator[Target]:
 
     for name in ("lagqn", "ardm"):
         yield from none_of(f"unseen: {name} fails, or ends away from Newton", failing(side(contests, name)), contests)
-        yield from speed(f"unseen FEniCSx: {name} / faster Newton", among(FINITE_ELEMENTS, name), None, 0.45, 1.1)
-    yield from speed("unseen single solves: lagqn / Newton", among(SINGLE_SOLVES, "lagqn"), "newton", 0.38, 1.1)
-    yield from speed("unseen single solves: ardm / faster Newton", among(SINGLE_SOLVES, "ardm"), None, 0.55, 1.4)
-    yield from speed("unseen sequences: lagqn / best stock setting", among(SEQUENCES, "lagqn"), None, 0.65, 1.1)
+    for kind, names, goals in (("FEniCSx", [*FINITE_ELEMENTS], (0.75,)), ("single solves", [*SINGLE_SOLVES], (0.75,)),
+                               ("sequences", [*SEQUENCES], (0.7, 1.1))):
+        yield from speed(f"unseen {kind}: lagqn / best stock setting", among(names, "lagqn"), None, *goals)
+    yield from speed("unseen: ardm / best stock setting", side(contests, "ardm"), None, None, 1.4)
     yield from lagqn_near_ardm("unseen", contests)
 
 
-SUITES = [Suite("unseen", unseen_cases, unseen_targets, ratio_table({"the fastest peer": None, "Newton": "newton"}),
-                shortlist=SHORTLIST)]
+SUITES = [Suite("unseen", unseen_cases, unseen_targets, ratio_table({BEST_STOCK: None, "Newton": "newton"}),
+                shortlist=SHORTLIST, headline=lambda contests: headline("Unseen problems", contests))]
