@@ -154,27 +154,6 @@ inline bool IsOutdated(PC pc)
 #endif
 }
 
-// Makes the next PCSetUp() start afresh, as for a new nonzero pattern.
-inline void MarkOutdated(PC pc)
-{
-#if PETSC_VERSION_LT(3, 26, 0)
-  pc->matstate = pc->matnonzerostate = -1;
-#else
-  (void)MatStateInvalidate(pc->matstate);
-#endif
-}
-
-// Makes PCSetUp() take the PC's matrix for the one that it last saw.
-inline PetscErrorCode MarkCurrent(PC pc)
-{
-#if PETSC_VERSION_LT(3, 26, 0)
-  pc->matstate = reinterpret_cast<PetscObject>(pc->pmat)->state;
-  return MatGetNonzeroState(pc->pmat, &pc->matnonzerostate);
-#else
-  return MatGetState(pc->pmat, &pc->matstate);
-#endif
-}
-
 // Whether KSPSetFromOptions() lets the PC read its options only after the KSP's type has read its own.
 constexpr bool pcReadsOptionsLast = PETSC_VERSION_GE(3, 25, 0);
 

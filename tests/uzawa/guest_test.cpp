@@ -254,6 +254,15 @@ TEST(Matrices, SymmetricAndBlockFormats)
     system.ExpectSolved("", 45);
     OK(MatScale(system.K, 3));
     system.ExpectSolved(45);
+    OK(KSPSetReusePreconditioner(system.ksp, PETSC_TRUE));
+    OK(MatScale(system.K, 2));
+    system.ExpectSolved(45);
+    OK(KSPSetFromOptions(system.ksp));
+    system.ExpectSolved(45);
+    OK(KSPSetType(system.ksp, KSPFGMRES));
+    Mat A;
+    OK(KSPGetOperators(system.ksp, &A, nullptr));
+    EXPECT_TRUE(A == system.K && HasType(system.Preconditioner(), PCFIELDSPLIT));
   }
 }
 

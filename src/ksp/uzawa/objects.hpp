@@ -8,6 +8,8 @@
 namespace momentum::uzawa
 {
 
+using OwnedPC = Handle<PC, PCDestroy>;
+
 // An empty string for an object without a type.
 template <class T>
 const char *TypeOf(T *object)

@@ -17,7 +17,7 @@ PetscErrorCode KSPReset_Uzawa(KSP ksp)
   PetscFunctionBegin;
   PetscCall(solver.flexible.Reset());
   PetscCall(solver.errorCheck.Reset());
-  PetscCall(solver.fieldSplit.Reset());
+  PetscCall(solver.fieldSplit.Reset(ksp));
   solver.inner = InnerSolvers();
   solver.choice = Choice();
   solver.system.Reset();
@@ -30,7 +30,7 @@ PetscErrorCode KSPDestroy_Uzawa(KSP ksp)
 {
   PetscFunctionBegin;
   // A KSP that is still referenced is changing its type.
-  if (AsObject(ksp)->refct > 0 && ksp->pc) PetscCall(SolverOf(ksp).fieldSplit.Release(ksp->pc));
+  if (AsObject(ksp)->refct > 0 && ksp->pc) PetscCall(SolverOf(ksp).fieldSplit.Release(ksp));
   delete &SolverOf(ksp);
   ksp->data = nullptr;
   PetscFunctionReturn(PETSC_SUCCESS);

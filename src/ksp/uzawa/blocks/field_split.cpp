@@ -1,10 +1,9 @@
 #include "ksp/uzawa/blocks/field_split.hpp"
 
 #include "ksp/uzawa/blocks/diagonal.hpp"
-#include "ksp/uzawa/entries.hpp"
+#include "ksp/uzawa/inner/approximate_inverse.hpp"
 #include "ksp/uzawa/options.hpp"
-
-#include <petsc/private/pcimpl.h>
+#include "petsc/deferred_setup.hpp"
 
 namespace momentum::uzawa
 {
@@ -62,13 +61,16 @@ PetscErrorCode FieldSplit::Adopt(PC pc, bool overrule)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FieldSplit::Release(PC pc)
+PetscErrorCode FieldSplit::Release(KSP ksp)
 {
   PetscInt count;
   bool requested;
 
   PetscFunctionBegin;
+  PetscCall(PutBack(ksp));
+  PC pc = ksp->pc;
   if (!IsFieldSplit(pc)) PetscFunctionReturn(PETSC_SUCCESS);
+  // Counting sets the PC's type of composition anew, and so undoes DeferInnerSetUp().
   PetscCall(CountSplits(pc, &count));
   PetscCall(IsGiven(AsObject(pc), {"pc_type"}, &requested));
   if (!adopted_ || count > 0 || requested) PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,6 +86,7 @@ PetscErrorCode FieldSplit::SetFromOptions(KSP ksp)
   bool pcRequested, kspRequested;
 
   PetscFunctionBegin;
+  PetscCall(PutBack(ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(IsGiven(AsObject(pc), {"pc_type"}, &pcRequested));
   PetscCall(IsGiven(AsObject(ksp), {"ksp_type"}, &kspRequested));
@@ -140,26 +143,59 @@ PetscErrorCode FieldSplit::Configure(PC pc) const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// PCSetUp(), on AIJ copies of the matrices that cannot give up the blocks themselves.
-PetscErrorCode FieldSplit::SetUpPC(PC pc) const
+PetscErrorCode FieldSplit::SetAside()
 {
-  Mat K = pc->mat, P = pc->pmat;
-  OwnedMat copyOfK, copyOfP;
+  PC pc = owner_->pc;
 
   PetscFunctionBegin;
-  if (pc->setupcalled && pc->reusepreconditioner) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AsDivisible(pc, K, &copyOfK));
-  if (P == K) PetscCall(copyOfP.Share(copyOfK));
-  else PetscCall(AsDivisible(pc, P, &copyOfP));
-  if (copyOfK == K && copyOfP == P) PetscFunctionReturn(PCSetUp(pc));
-  pc->mat = copyOfK;
-  pc->pmat = copyOfP;
-  compat::MarkOutdated(pc);
-  const PetscErrorCode status = PCSetUp(pc);
-  pc->mat = K;
-  pc->pmat = P;
-  PetscCall(status);
-  PetscCall(compat::MarkCurrent(pc));
+  PetscCall(aside_.Share(pc));
+  PetscCall(CreatePC(AsObject(pc), nullptr, pc->mat, &standIn_));
+  PetscCall(PCSetType(standIn_, PCNONE));
+  PetscCall(PCSetOperators(standIn_, pc->mat, pc->pmat));
+  PetscCall(PCSetDM(standIn_, pc->dm));
+  PetscCall(PCSetReusePreconditioner(standIn_, pc->reusepreconditioner));
+  PetscCall(KSPSetPC(owner_, standIn_));
+  copied_ = {};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FieldSplit::RenewCopies()
+{
+  PC original = standIn_, pc = aside_;
+  const std::array<Stamp, 2> stamps = {Stamp(original->mat), Stamp(original->pmat)};
+  OwnedMat K, P;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetReusePreconditioner(pc, original->reusepreconditioner));
+  if ((pc->setupcalled && pc->reusepreconditioner) || std::exchange(copied_, stamps) == stamps)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AsAIJ(original->mat, &K));
+  PetscCall(original->pmat == original->mat ? P.Share(K) : AsAIJ(original->pmat, &P));
+  PetscCall(PCSetOperators(pc, K, P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FieldSplit::PutBack(KSP ksp)
+{
+  PetscFunctionBegin;
+  if (Container(ksp) != ksp->pc) {
+    PetscCall(PCSetOperators(aside_, ksp->pc->mat, ksp->pc->pmat));
+    PetscCall(KSPSetPC(ksp, aside_));
+  }
+  for (OwnedPC *pc : {&aside_, &standIn_}) PetscCall(pc->Reset());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FieldSplit::SetUpPC(PC pc)
+{
+  bool divisible = true;
+
+  PetscFunctionBegin;
+  for (Mat A : {pc->mat, pc->pmat})
+    if (divisible && pc == owner_->pc) PetscCall(IsDivisible(pc, A, &divisible));
+  if (!divisible) PetscCall(SetAside());
+  if (!divisible) PetscCall(RenewCopies());
+  PetscCall(PCSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -284,13 +320,16 @@ PetscErrorCode FieldSplit::GetBlocks(PC pc, Blocks *blocks) const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FieldSplit::Update(PC pc, Blocks *blocks, Change *change)
+PetscErrorCode FieldSplit::Update(KSP ksp, Blocks *blocks, Change *change)
 {
+  PC pc = Container(ksp);
   ChosenSolvers earlier;
   Mat P00, A01, A10, A11;
   PetscBool fromAmat;
 
   PetscFunctionBegin;
+  owner_ = ksp;
+  if (pc != ksp->pc) PetscCall(RenewCopies());
   if (!TypeOf(pc)[0]) PetscCall(Adopt(pc, false));
   PetscCall(RefuseOtherType(pc));
   bool fresh = rowsChanged_ || !IsCurrent(pc);
@@ -315,19 +354,18 @@ PetscErrorCode FieldSplit::Update(PC pc, Blocks *blocks, Change *change)
     PetscCall(primal_.Share(blocks->primalRows));
     PetscCall(constraint_.Share(blocks->constraintRows));
   }
-  // Newer versions of PETSc would set the inner solvers up before the solve has seen whether they need to be.
-  pc->ops->setuponblocks = nullptr;
+  DeferInnerSetUp(pc);
 
   PetscCall(MatSchurComplementGetSubMatrices(blocks->S, nullptr, &P00, &A01, &A10, &A11));
   const std::array<Stamp, 5> stamps = {Stamp(blocks->S), Stamp(P00), Stamp(A01), Stamp(A10), Stamp(A11)};
   *change = fresh ? Change::Splits : stamps != blockStamps_ ? Change::Values : Change::None;
   blockStamps_ = stamps;
   if (*change != Change::None) {
-    couplingSource_ = Stamp(pc->mat);
+    couplingSource_ = Stamp(ksp->pc->mat);
     PetscCall(PatternOf(pc->mat, &pattern_));
   }
   PetscCall(PCFieldSplitGetOffDiagUseAmat(pc, &fromAmat));
-  const bool copied = (fromAmat || pc->mat == pc->pmat) && couplingSource_ == Stamp(pc->mat);
+  const bool copied = (fromAmat || pc->mat == pc->pmat) && couplingSource_ == Stamp(ksp->pc->mat);
   blocks->A01 = copied ? A01 : nullptr;
   blocks->A10 = copied ? A10 : nullptr;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -353,9 +391,10 @@ PetscErrorCode FieldSplit::SchurMatrixIsDerived(PC pc, bool *derived) const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FieldSplit::Reset()
+PetscErrorCode FieldSplit::Reset(KSP ksp)
 {
   PetscFunctionBegin;
+  PetscCall(PutBack(ksp));
   for (OwnedIS *rows : {&givenPrimal_, &givenConstraint_, &primal_, &constraint_}) PetscCall(rows->Reset());
   PetscCall(Q1_.Reset());
   PetscCall(derivedSchurMatrix_.Reset());

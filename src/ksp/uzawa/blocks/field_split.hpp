@@ -6,6 +6,7 @@
 #include "ksp/uzawa/objects.hpp"
 
 #include <array>
+#include <petsc/private/kspimpl.h>
 
 namespace momentum::uzawa
 {
@@ -27,18 +28,20 @@ public:
   // Makes the PC a PCFIELDSPLIT, unless somebody has chosen another type and `overrule` is false.
   PetscErrorCode Adopt(PC pc, bool overrule);
   // Undoes Adopt() if the PC has no splits, without which no other KSP type could use it.
-  PetscErrorCode Release(PC pc);
+  PetscErrorCode Release(KSP ksp);
   PetscErrorCode SetFromOptions(KSP ksp);
 
   PetscErrorCode SetRows(IS primal, IS constraint);
   void GetRows(IS *primal, IS *constraint) const;
 
   // Brings the PC up to date with its operators; cheap if it is.
-  PetscErrorCode Update(PC pc, Blocks *blocks, Change *change);
+  PetscErrorCode Update(KSP ksp, Blocks *blocks, Change *change);
+  // The KSP's PC, or the one that has been set aside.
+  PC Container(KSP ksp) const { return aside_ && ksp->pc == standIn_ ? static_cast<PC>(aside_) : ksp->pc; }
   // Whether the PC is still a Schur field split that is set up, as GetBlocks() needs.
   bool IsCurrent(PC pc) const;
   PetscErrorCode GetBlocks(PC pc, Blocks *blocks) const;
-  PetscErrorCode Reset();
+  PetscErrorCode Reset(KSP ksp);
   PetscErrorCode View(PetscViewer viewer) const;
 
   // Sets the matrix for Q2 in a way that can be told from the application's choice.
@@ -51,7 +54,10 @@ public:
 
 private:
   PetscErrorCode Configure(PC pc) const;
-  PetscErrorCode SetUpPC(PC pc) const;
+  PetscErrorCode SetUpPC(PC pc);
+  PetscErrorCode SetAside();
+  PetscErrorCode RenewCopies();
+  PetscErrorCode PutBack(KSP ksp);
   PetscErrorCode DefineSplits(PC pc);
   PetscErrorCode FollowDiagonal(PC pc, bool *moved);
   PetscErrorCode ReplaceSplits(PC pc, const SplitPair &pair);
@@ -60,6 +66,12 @@ private:
   bool rowsChanged_ = false;
   char formerType_[64] = "";
   bool adopted_ = false;
+
+  // PETSc sets the KSP's PC up on the KSP's matrices. Where those cannot be cut into the blocks, the field split is set
+  // aside with AIJ copies, and the KSP has a PCNONE in its place.
+  KSP owner_ = nullptr;
+  OwnedPC aside_, standIn_;
+  std::array<Stamp, 2> copied_;
 
   // What the last set-up found.
   OwnedKSP Q1_; // held, so that a PC with new splits cannot have a new solver at the same address

@@ -309,7 +309,7 @@ PetscErrorCode ConstraintComesFirst(PC pc, bool *first)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AsDivisible(PC pc, Mat A, OwnedMat *divisible)
+PetscErrorCode IsDivisible(PC pc, Mat A, bool *divisible)
 {
   PetscInt fields = 0, count = 0;
   bool convert = IsOneOf(TypeOf(A), {MATSEQSBAIJ, MATMPISBAIJ, MATSEQBAIJ, MATMPIBAIJ});
@@ -324,8 +324,7 @@ PetscErrorCode AsDivisible(PC pc, Mat A, OwnedMat *divisible)
     if (count == 2) PetscCall(PCFieldSplitGetISByIndex(pc, 0, &primal));
     if (primal) PetscCall(IsScattered(A, primal, &convert));
   }
-  if (convert) PetscCall(AsAIJ(A, divisible));
-  else PetscCall(divisible->Share(A));
+  *divisible = !convert;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -31,7 +31,7 @@ PetscErrorCode GetSplitSolvers(PC pc, PetscInt *count, KSP **solvers);
 // Whether the first of a PC's two splits is the one with a zero diagonal.
 PetscErrorCode ConstraintComesFirst(PC pc, bool *first);
 
-// A, or an AIJ copy of it if its own format cannot be cut along the PC's splits.
-PetscErrorCode AsDivisible(PC pc, Mat A, OwnedMat *divisible);
+// Whether A's own format can be cut along the PC's splits.
+PetscErrorCode IsDivisible(PC pc, Mat A, bool *divisible);
 
 } // namespace momentum::uzawa

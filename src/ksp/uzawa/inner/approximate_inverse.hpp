@@ -33,7 +33,6 @@ PetscErrorCode ConfigureByField(PC pc, IS first, IS second);
 PetscErrorCode ConfigureCoarsening(PC pc);
 
 // New PCs for A that read their options where `parent` does; the first under a further prefix.
-using OwnedPC = Handle<PC, PCDestroy>;
 PetscErrorCode CreatePC(PetscObject parent, const char *prefix, Mat A, OwnedPC *pc);
 PetscErrorCode CreateInverse(PetscObject parent, Mat A, Inverse inverse, OwnedPC *pc);
 

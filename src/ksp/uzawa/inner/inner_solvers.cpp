@@ -34,7 +34,7 @@ PetscErrorCode InnerSolvers::Claim(KSP ksp, FieldSplit &split, const Blocks &blo
   if (given) tuned_ = Inverse::Aggregation;
   PetscCall(IsGiven(AsObject(blocks.Q1), {"pc_hypre_"}, &given));
   if (given) tuned_ = Inverse::Multigrid;
-  PetscCall(PCFieldSplitGetSchurPre(pc, &pre, &matrix));
+  PetscCall(PCFieldSplitGetSchurPre(split.Container(ksp), &pre, &matrix));
   if (pre == PC_FIELDSPLIT_SCHUR_PRE_SELFP) source_ = SchurSource::GivenSelfp;
   if (pre != PC_FIELDSPLIT_SCHUR_PRE_USER || matrix || split.WasSetUpByOthers()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetOperators(blocks.Q2, nullptr, &P11));
@@ -171,7 +171,7 @@ PetscErrorCode InnerSolvers::Refresh(KSP ksp, FieldSplit &split, Strength streng
       PetscCall(primal_.Build(sparse));
     }
     PetscCall(RefreshQ1(ksp->pc, *blocks, first || primal_.components != formerComponents));
-    PetscCall(RefreshQ2(ksp->pc, split, *blocks));
+    PetscCall(RefreshQ2(split.Container(ksp), split, *blocks));
   }
   blocks->augmentation = primal_.augmentation.inverseW;
   for (const int block : {0, 1}) {
@@ -185,7 +185,7 @@ PetscErrorCode InnerSolvers::Refresh(KSP ksp, FieldSplit &split, Strength streng
 PetscErrorCode InnerSolvers::Update(KSP ksp, FieldSplit &split, const Settings &settings, Blocks *blocks,
                                     Change *change)
 {
-  PC pc = ksp->pc;
+  PC pc = split.Container(ksp);
   bool stale = false;
 
   PetscFunctionBegin;
@@ -193,7 +193,7 @@ PetscErrorCode InnerSolvers::Update(KSP ksp, FieldSplit &split, const Settings &
     PetscCall(split.GetBlocks(pc, blocks));
     if (blocks->Q1 == solvers_[0]) PetscCall(Yield(split, *blocks, &stale));
   }
-  PetscCall(split.Update(pc, blocks, change));
+  PetscCall(split.Update(ksp, blocks, change));
   if (*change == Change::Splits) PetscCall(Claim(ksp, split, *blocks));
   stale |= settings.type != settings_.type || settings.preconditioner != settings_.preconditioner;
   settings_ = settings;
