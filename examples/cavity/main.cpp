@@ -4,6 +4,7 @@ static const char help[] = "Steady Navier-Stokes flow in a cube whose lid moves,
 #include "common/counted_solve.hpp"
 #include "common/handles.hpp"
 
+#include <algorithm>
 #include <array>
 #include <petscdmda.h>
 #include <petscmomentum.h>

@@ -107,9 +107,9 @@ PetscErrorCode Choice::Review(KSP ksp, const Settings &settings, Freedom freedom
   }
   if (BlockStrength() != Strength::Unused) blindness.reset();
   PetscCall(MatSchurComplementGetSubMatrices(blocks.S, nullptr, &P00, nullptr, nullptr, nullptr));
-  if (plan.size() > 1) PetscCall(AsAIJ(P00, &A00));
-  PetscCall(IsAIJ(A00 ? static_cast<Mat>(A00) : P00, &aij));
-  if (!A00 || !aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CanBeAIJ(P00, &aij));
+  if (plan.size() == 1 || !aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AsAIJ(P00, &A00));
   PetscCall(Measure(A00, &now_));
   if (2 * now_.reynolds + noConvection < whenMoved_.reynolds ||
       (now_.mass > largeMass) != (whenMoved_.mass > largeMass)) {

@@ -3,6 +3,7 @@
 
 #include "ksp/uzawa/objects.hpp"
 
+#include <algorithm>
 #include <array>
 #include <tuple>
 #include <vector>

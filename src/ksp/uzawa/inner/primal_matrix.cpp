@@ -100,7 +100,7 @@ PetscErrorCode Augment(const SparseBlocks &blocks, OwnedMat *A, Augmentation *au
 }
 
 // Leaves the sets null unless the other field has a good part of the rows.
-PetscErrorCode SeparateFields(Mat A, OwnedIS (&sets)[2])
+PetscErrorCode SeparateFields(Mat A, std::array<OwnedIS, 2> &sets)
 {
   PrimalFields fields;
   std::vector<PetscInt> rows[2];

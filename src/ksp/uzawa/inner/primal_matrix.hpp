@@ -28,7 +28,7 @@ struct PrimalMatrix {
   PetscInt components = 1;
   bool componentsGiven = false;
   // Where A00 holds another field beside a vector, the rows of the vector and the others; else null.
-  OwnedIS fields[2];
+  std::array<OwnedIS, 2> fields;
   PetscReal anchoredShare = 1; // of rows that do not sum to zero, as at walls and wherever there is a mass term
   Augmentation augmentation;
 

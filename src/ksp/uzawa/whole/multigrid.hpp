@@ -32,7 +32,8 @@ private:
   struct Level {
     OwnedMat K, U; // the operator is their sum; U is null on the finest level
     Smoother smoother;
-    OwnedVec weights[2], r, x, correction, image;
+    std::array<OwnedVec, 2> weights;
+    OwnedVec r, x, correction, image;
     MinimalResidual iteration;
 
     PetscErrorCode Multiply(Vec z, Vec q, bool transposed) const;
