@@ -5,6 +5,7 @@ import argparse
 import dataclasses
 import fnmatch
 import hashlib
+import importlib.metadata
 import importlib.util
 import sys
 from pathlib import Path
@@ -75,10 +76,19 @@ def with_options(case: Case, options: str) -> Case:
         for solver in case.solvers))
 
 
+def dolfinx_release() -> tuple[int, ...]:
+    try:
+        return tuple(map(int, importlib.metadata.version("fenics-dolfinx").split(".")[:2]))
+    except importlib.metadata.PackageNotFoundError:
+        return (0, 0)
+
+
 def runnable(cases: Sequence[Case]) -> list[Case]:
     """Says what it leaves out."""
     missing = {case: name for case in cases if case.is_script for name in case.needs
                if not importlib.util.find_spec(name)}
+    missing.update({case: f"dolfinx {'.'.join(map(str, case.dolfinx))} or later" for case in cases
+                    if case.dolfinx and case.dolfinx > dolfinx_release()})
     for suite, name in dict.fromkeys((case.suite, name) for case, name in missing.items()):
         print(f"Skipping the Python programs of {suite}: {sys.executable} has no {name}.")
     return [case for case in cases if case not in missing]

@@ -52,6 +52,7 @@ class Case:
     repartitioned: bool = False  # each parallel run may number the unknowns anew, so states are compared sorted
     repeats: int = 3  # runs of a short solve, unless --repeat is given
     needs: tuple[str, ...] = ("dolfinx",)  # the modules without which a Python script is skipped
+    dolfinx: tuple[int, ...] = ()  # the oldest release that runs it
 
     @property
     def is_script(self) -> bool:

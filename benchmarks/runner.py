@@ -73,7 +73,8 @@ class Runner:
         return [*launcher, str(ROOT / self.build / program)]
 
     def environment(self) -> dict[str, str]:
-        return {**ENVIRONMENT, **os.environ, "PETSC_OPTIONS": ""}
+        modules = os.pathsep.join(filter(None, (str(ROOT / self.build / "python"), os.environ.get("PYTHONPATH"))))
+        return {**ENVIRONMENT, **os.environ, "PETSC_OPTIONS": "", "PYTHONPATH": modules}
 
     def once(self, case: Case, solver: Solver, limit: float = math.inf) -> Measurement:
         with tempfile.TemporaryDirectory() as scratch:  # for the tutorials' files, and what a stopped MPI leaves

@@ -47,11 +47,12 @@ class Contest:
         return Contest(self.case, runs) if any(run.solver.role == OURS for run in runs) else None
 
     def duel(self, name: str, rival: str) -> Contest | None:
-        """One of our solvers with another as its only peer, if both entered."""
+        """One solver as ours with another as its only peer, if both entered."""
         runs = {run.solver.name: run for run in self.runs}
         if name not in runs or rival not in runs:
             return None
-        return Contest(self.case, (runs[name], replace(runs[rival], solver=replace(runs[rival].solver, role=PEER))))
+        return Contest(self.case, tuple(replace(run, solver=replace(run.solver, role=role))
+                                        for run, role in ((runs[name], OURS), (runs[rival], PEER))))
 
 
 class Store:

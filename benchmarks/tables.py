@@ -51,11 +51,15 @@ def fastest_peer(contest: Contest, names: Names = None) -> Run | None:
     return min(converged, key=lambda run: run.time) if converged else None
 
 
+def our_solvers(contests: Sequence[Contest]) -> list[str]:
+    return list(dict.fromkeys(run.solver.name for c in contests for run in c.runs if run.solver.role == OURS))
+
+
 def headline(problems: str, contests: Sequence[Contest], against: str = BEST_STOCK,
              peers: Names = None) -> list[list[str]]:
     """A row for each of our solvers, with a figure for each number of ranks. A lost case is the worst."""
     rows = []
-    for name in dict.fromkeys(s.name for contest in contests for s in contest.case.solvers if s.role == OURS):
+    for name in our_solvers(contests):
         means, worst = [], []
         for _, group in by_ranks(side(contests, name)):
             ratios = {c.case.name: ratio for c in group if (ratio := time_ratio(c, peers))}
@@ -77,7 +81,7 @@ def ratio_table(against: Mapping[str, Names]) -> Callable[[Sequence[Contest]], l
         return ", ".join(ratio.rounded() if ratio else "–" for ratio in found)
 
     def table(contests: Sequence[Contest]) -> list[list[str]]:
-        ours = list(dict.fromkeys(s.name for contest in contests for s in contest.case.solvers if s.role == OURS))
+        ours = our_solvers(contests)
         first_title, first_peers = next(iter(against.items()))
         groups: dict[tuple[str, str], list[Contest]] = {}
         for contest in contests:

@@ -13,13 +13,13 @@ from petsc_build import petsc_has
 
 sys.path[:0] = [str(ROOT), str(ROOT / "src/compare")]
 
-from benchmarks import cases, profiles, report, runner, stock, tables, targets  # noqa: E402
+from benchmarks import __main__ as main, cases, profiles, report, runner, stock, tables, targets  # noqa: E402
 from benchmarks.__main__ import is_selected, make_parser, runnable  # noqa: E402
 from benchmarks.screening import Screening  # noqa: E402
 from benchmarks.shortlist import Shortlist  # noqa: E402
 from benchmarks.store import Store  # noqa: E402
 from benchmarks.suite import all_suites  # noqa: E402
-from benchmarks.suites import ardm, hard, lagqn  # noqa: E402
+from benchmarks.suites import ardm, costs, hard, lagqn, large  # noqa: E402
 from petscmomentum_compare.measure import Measurement  # noqa: E402
 
 FAILS = None
@@ -206,6 +206,7 @@ def test_slow_cases_run_only_when_asked_for():
                 if is_selected(suite, case, arguments)}
 
     slow = {("ardm", "large"), ("growth", "base"), ("growth", "large")}
+    assert {("large", "base"), ("memory", "base")} <= selected("--full") - selected()
     assert not slow & selected() and slow <= selected("--full")
     assert selected("--suite", "growth") | selected("--suite", "ardm", "--size", "large") == slow
 
@@ -214,6 +215,30 @@ def test_a_script_is_skipped_without_its_modules(capsys):
     script = replace(CASE, program="script.py", needs=("json",))
     assert runnable([CASE, script, replace(script, needs=("no_such_module",))]) == [CASE, script]
     assert "has no no_such_module" in capsys.readouterr().out
+
+
+def test_the_large_programs_are_skipped_on_an_old_dolfinx(monkeypatch, capsys):
+    case = replace(next(large.large_cases()), needs=())
+    for release, kept in (((0, 11), [case]), ((1, 0), [case]), ((0, 5), [])):
+        monkeypatch.setattr(main, "dolfinx_release", lambda: release)
+        assert runnable([case]) == kept
+    assert capsys.readouterr().out.count("has no dolfinx 0.11 or later") == 1
+
+
+def test_the_gain_from_skipping_the_lifting_stays_out_of_the_ratio(race):
+    peer = SOLVERS[1]
+    solvers = (peer, cases.LAGQN, large.without_lifting(cases.LAGQN),
+               replace(large.without_lifting(peer), role=cases.EXTRA))
+    contests = [race([10, 8, 4, 7], "channel", solvers=solvers)]
+    assert large.large_table(contests)[1][-4:] == ["0.8", "0.5", "0.7", "0.6"]
+    assert [target.measured for target in large.large_targets(contests)] == [
+        "0 of 1", "0.80 over 1 cases", "0.80 (channel)"]
+
+
+def test_the_memory_target_is_on_the_peak_over_newtons(race):
+    contest = race([1, 1], solvers=(cases.NEWTON, cases.LAGQN), timed=False)
+    contest.runs[0].result.memory, contest.runs[1].result.memory = 100e6, 140e6
+    assert [(target.met, target.measured) for target in costs.memory_targets([contest])][1] == (False, "1.4 (made-up)")
 
 
 def test_profile(race):
