@@ -48,6 +48,19 @@ TEST(Multigrid, KeepsItsInterpolationsAndGivesWayWhenConvectionDoes)
   }
 }
 
+TEST(Multigrid, TheRobustCycleTakesOverUnderRotation)
+{
+  Model model = TaylorHood(8, Wind(100));
+  for (PetscInt u = 0; u < model.n; u += 2) {
+    if (u / 2 % 17 == 0) continue; // the clamped side
+    model(u, u + 1) += 0.2;
+    model(u + 1, u) -= 0.2;
+  }
+  System system(model);
+  system.ExpectSolved(noFactors, 4 * cycles);
+  EXPECT_TRUE(Mentions(system.View(), "M is robust multigrid on K"));
+}
+
 TEST(Multigrid, WorksFromPmatBesideAMatrixFreeOperator)
 {
   System system(TaylorHood(6, Wind(100)));
@@ -112,7 +125,7 @@ TEST(Accuracy, AStrongGradDivTermHidesNoError)
     OK(VecISSet(system.solution, system.constraint, medium.gradDiv));
     OK(MatMult(system.K, system.solution, system.b));
     for (const char *options : {"", "-ksp_rtol 1e-6"}) {
-      system.ExpectSolved(options, 200);
+      system.ExpectSolved(options, 10 * cycles);
       EXPECT_LT(system.BlockError(), *options ? 1e-3 : 1e-5);
     }
     system.Configure(noFactors + "-ksp_max_it 150");

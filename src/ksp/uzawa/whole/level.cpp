@@ -198,7 +198,7 @@ PetscErrorCode LevelMatrices::BuildLaplacians(OwnedMat *laplacians) const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LevelMatrices::BuildSmoother(OwnedMat *M) const
+PetscErrorCode LevelMatrices::BuildSmoother(bool allOfA, OwnedMat *M) const
 {
   RowBuilder rows;
   const auto addRow = [&](const Row &k, const Row &u, const Row &l) {
@@ -207,7 +207,7 @@ PetscErrorCode LevelMatrices::BuildSmoother(OwnedMat *M) const
     ForEachColumn(k, own == constraint ? l : u, [&](PetscInt j, PetscScalar a, PetscScalar added) {
       if (a == PetscScalar(0) && added == PetscScalar(0)) return;
       if (own == constraint) return rows.Add(j, a);
-      if (const int other = LabelOf(j); other == own || other <= constraint) rows.Add(j, a + added);
+      if (const int other = LabelOf(j); allOfA || other == own || other <= constraint) rows.Add(j, a + added);
     });
     const PetscReal lift = std::max<PetscReal>(pivotShare * PetscAbsScalar(product) - PetscAbsScalar(diagonal), 0);
     const bool empty = product == PetscScalar(0) && diagonal + u.Diagonal() == PetscScalar(0);

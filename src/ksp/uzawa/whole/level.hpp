@@ -24,7 +24,7 @@ public:
   // One Laplacian for each field, whose interpolations suit K: the graph of A' for the primal ones, else L - C.
   PetscErrorCode BuildLaplacians(OwnedMat *laplacians) const;
   // What the smoother factors. It has the pattern of L in the last block, to hold the most important fill.
-  PetscErrorCode BuildSmoother(OwnedMat *M) const;
+  PetscErrorCode BuildSmoother(bool allOfA, OwnedMat *M) const;
   // Of the squared residuals of K, or of its transpose, in a norm that does not depend on the equations' units.
   PetscErrorCode BuildWeights(bool transposed, OwnedVec &weights) const;
 

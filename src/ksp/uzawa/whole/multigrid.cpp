@@ -96,7 +96,7 @@ PetscErrorCode Multigrid::AddLevel(PetscObject owner, OwnedMat K, OwnedVec &labe
       if (coarsest_.IsFactored()) PetscFunctionReturn(PETSC_SUCCESS);
     }
     for (const bool transposed : {false, true}) PetscCall(matrices.BuildWeights(transposed, level.weights[transposed]));
-    PetscCall(matrices.BuildSmoother(&M));
+    PetscCall(matrices.BuildSmoother(design_.allOfA, &M));
   }
   PetscCall(level.smoother.SetUp(owner, std::move(M), failed));
   if (*failed || depth == interpolations_.size()) PetscFunctionReturn(PETSC_SUCCESS);

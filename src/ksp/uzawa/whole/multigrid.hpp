@@ -18,8 +18,9 @@ public:
     PetscReal upwinding;     // 1 for full upwinding
     int sweeps;              // before the coarse correction, and again after it
     PetscReal coarseEntries; // a coarse matrix with no more than these is factored, if that is little work
+    bool allOfA;             // whether the smoother keeps the entries between primal fields, such as a Coriolis force
   };
-  static constexpr Design light = {0.3, 2, 3e5}, robust = {1, 4, 1.5e6};
+  static constexpr Design light = {0.3, 2, 3e5, false}, robust = {1, 4, 1.5e6, true};
 
   // K and A00 are AIJ. The interpolations of an earlier set-up stay if the rows belong to the same fields.
   PetscErrorCode SetUp(PetscObject owner, Mat K, Mat A00, IS primalRows, const Design &design, PetscReal megabytes,
