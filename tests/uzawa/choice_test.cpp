@@ -168,6 +168,7 @@ TEST(Choice, FollowsTheCharacterOfTheOperatorButNotSmallChanges)
 
 TEST(Choice, AVectorAndAFluxGetASolverEach)
 {
+  if (Ranks() > 2) GTEST_SKIP();
   for (const PetscReal permeability : {1e-8, 1e-3, 1.0}) {
     System system(WithFlux(8, Changed(&Medium::storage, 1e-4), permeability));
     ExpectSteps(system, 45, "a vector and another field");

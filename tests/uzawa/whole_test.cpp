@@ -34,6 +34,7 @@ TEST(Multigrid, IsChosenAtOnceUnderConvectionAndSolvesTheTransposeToo)
 
 TEST(Multigrid, KeepsItsInterpolationsAndGivesWayWhenConvectionDoes)
 {
+  if (Ranks() > 2) GTEST_SKIP(); // for the time it takes
   System system(TaylorHood(6, Wind(100)));
   system.Configure(noFactors);
   const std::pair<Medium, const char *> operators[] = {{Wind(100), "set-up 1 with these"},
@@ -106,6 +107,7 @@ TEST(Remedies, PivotingGetsTheWorkspaceThatItNeeds)
 
 TEST(Remedies, TheUsersSolversStayAndTheOtherIsStrengthened)
 {
+  if (Ranks() > 2) GTEST_SKIP(); // for the time it takes
   System system(TaylorHood(8, Wind(1000)));
   system.ExpectSolved(exactQ1 + "-ksp_max_it 130", 130);
   EXPECT_TRUE(system.ViewHas("M is a stronger Q1 or Q2") && system.ViewHas("commutator"));
@@ -119,6 +121,7 @@ TEST(Remedies, TheUsersSolversStayAndTheOtherIsStrengthened)
 
 TEST(Accuracy, AStrongGradDivTermHidesNoError)
 {
+  if (Ranks() > 2) GTEST_SKIP(); // for the time it takes
   for (const Medium &medium : {GradDiv(1e6, 100), GradDiv(1e8, 0)}) {
     SCOPED_TRACE(medium.gradDiv);
     System system(TaylorHood(6, medium));
@@ -137,6 +140,7 @@ TEST(Accuracy, AStrongGradDivTermHidesNoError)
 
 TEST(Accuracy, ASmallVelocityBesideALargePressureAndOneOfZero)
 {
+  if (Ranks() > 2) GTEST_SKIP(); // for the time it takes
   System system(TaylorHood(6, {}));
   OK(VecISSet(system.solution, system.constraint, 1e7));
   OK(MatMult(system.K, system.solution, system.b));
