@@ -140,6 +140,22 @@ TEST(Stopping, ErrorIsMeasuredAgainstThePathOrTheResolution)
   EXPECT_FALSE(ConfirmsNorm(0.2, 1, 1, {1e-2, 0, 1e-2}));
 }
 
+bool RunsAway(const std::vector<Norms> &iterates)
+{
+  RunawayTest test;
+  for (const Norms &iterate : iterates) test.Note(iterate);
+  return test.HasRunAway(iterates.back().f, iterates.back().x);
+}
+
+TEST(Stopping, FloorThatRoseToTheNormIsNoSolution)
+{
+  EXPECT_TRUE(RunsAway({{1, 0}, {1, 1e12}}));
+  EXPECT_TRUE(RunsAway({{1, 0}, {0.1, 2}, {1e-5, 8}, {1e-6, 20}, {0.4e-6, 1e9}}));
+  EXPECT_FALSE(RunsAway({{1, 0}, {1e-12, 1e12}}));
+  EXPECT_FALSE(RunsAway({{1, 0}, {1e-3, 50}, {1e-6, 51}}));
+  EXPECT_FALSE(RunsAway({{1e-16, 1}, {1e-16, 1}}));
+}
+
 TEST(Events, AreCountedByTypeAndShownWithTheirCause)
 {
   EventCounts counts;

@@ -31,9 +31,10 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   snes_->reason = SNES_CONVERGED_ITERATING;
   snes_->iter = snes_->numFailures = snes_->numLinearSolveFailures = 0;
   work.events.thisSolve = {};
-  floor_.Forget();
   jacobian_.solver.tolerant = false;
   PetscCall(it_.Start(&norms));
+  floor_ = RoundingFloor();
+  floor_.Note(norms);
   if (plan.usesJacobian) PetscCall(jacobian_.Resume(plan.solver, plan.keepsJacobian || jacobian_.UserSetsLag()));
   PetscErrorCode code = norms.Finite() ? Report(false, PETSC_MAX_REAL) : EndNotFinite();
   if (code == PETSC_SUCCESS && Running()) code = Loop();

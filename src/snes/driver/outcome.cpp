@@ -14,7 +14,7 @@ PetscErrorCode Driver::Commit(const Proposal &step, bool atFloor)
   PetscFunctionBegin;
   PetscCall(it_.Adopt(step.norms));
   it_.path_ += step.norms.y;
-  floor_.NoteStep(step.norms.y, step.norms.x);
+  floor_.Note(step.norms);
   ++snes_->iter;
   if (suspect && !atFloor) PetscCall(floor_.IsReached(it_, false, &atFloor));
   PetscCall(Report(atFloor, atFloor ? PETSC_MAX_REAL : step.norms.y / PetscMin(step.length, 1)));

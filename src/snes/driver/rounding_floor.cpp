@@ -44,16 +44,24 @@ PetscErrorCode UnexplainedNorm(Vec f, Vec response, PetscReal factor, PetscReal 
 
 } // namespace
 
-void RoundingFloor::NoteStep(PetscReal ynorm, PetscReal xnorm)
+void RoundingFloor::Note(const Norms &iterate)
 {
-  distance_ += ynorm;
-  if (distance_ > constants.floorValidity * xnorm) Forget();
+  runaway_.Note(iterate);
+  distance_ += iterate.y;
+  if (distance_ > constants.floorValidity * iterate.x) Forget();
+}
+
+void RoundingFloor::Forget()
+{
+  dueBelow_[Sensitivity] = dueBelow_[Roughness] = PETSC_MAX_REAL;
+  distance_ = 0;
 }
 
 PetscErrorCode RoundingFloor::IsReached(Iteration &it, bool stalled, bool *reached)
 {
   PetscFunctionBegin;
   *reached = it.FNorm() == 0;
+  if (runaway_.HasRunAway(it.FNorm(), it.XNorm())) PetscFunctionReturn(PETSC_SUCCESS);
   if (!*reached && it.FNorm() <= dueBelow_[Sensitivity]) PetscCall(TestSensitivity(it, reached));
   if (!*reached && it.FNorm() <= dueBelow_[Roughness] && stalled) PetscCall(TestRoughness(it, reached));
   PetscCall(it.Restore());

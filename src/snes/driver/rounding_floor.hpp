@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/core/iteration.hpp"
+#include "snes/driver/stopping.hpp"
 
 namespace momentum
 {
@@ -10,9 +10,9 @@ namespace momentum
 class RoundingFloor
 {
 public:
-  void Forget() { *this = RoundingFloor(); }
-  // What was measured stays valid while the solution barely moves.
-  void NoteStep(PetscReal ynorm, PetscReal xnorm);
+  // For each iterate of a solve, the initial guess too. What was measured stays valid while the solution barely moves.
+  void Note(const Norms &iterate);
+  void Forget();
   // Of the current iterate. One residual, and after a stall up to four more.
   PetscErrorCode IsReached(Iteration &it, bool stalled, bool *reached);
 
@@ -27,6 +27,7 @@ private:
 
   PetscReal dueBelow_[2] = {PETSC_MAX_REAL, PETSC_MAX_REAL};
   PetscReal distance_ = 0;
+  RunawayTest runaway_;
 };
 
 } // namespace momentum

@@ -3,6 +3,9 @@
 
 #include "snes/core/iteration.hpp"
 
+#include <algorithm>
+#include <vector>
+
 namespace momentum
 {
 
@@ -20,6 +23,26 @@ inline bool SuggestsFloor(PetscReal normBefore, const Norms &after, const Tolera
   return after.f > constants.clearGain * normBefore && after.f > tolerances.target &&
          after.y < tolerances.stol * after.x;
 }
+
+// The rounding floor rises with |x|, so an iterate that runs away reaches it with any residual. At a solution the norm
+// has fallen to the floor instead: x had about its present size while the norm was still far higher.
+class RunawayTest
+{
+public:
+  void Note(const Norms &iterate)
+  {
+    if (records_.empty() || iterate.f <= constants.clearGain * records_.back().f) records_.push_back(iterate);
+  }
+  bool HasRunAway(PetscReal norm, PetscReal xnorm) const
+  {
+    const auto isNear = [norm](const Norms &record) { return record.f <= constants.ordinaryExcess * norm; };
+    const auto first = std::find_if(records_.begin(), records_.end(), isNear);
+    return first != records_.end() && xnorm > constants.largestFactor * first->x;
+  }
+
+private:
+  std::vector<Norms> records_; // each with half the norm of the last
+};
 
 // Whether an error is within this share of the way that the solve has come, or below the resolution of x.
 inline bool IsNegligible(PetscReal error, PetscReal share, PetscReal path, PetscReal xnorm,
