@@ -93,6 +93,7 @@ PetscErrorCode LaggedJacobian::Inherit(bool setUp)
   exists_ = true;
   setUp_ = false;
   matrices_ = it_.matrices.Identity();
+  PetscCall(fixed_.Find(it_, IsDifferenced() ? snes_->jacobian_pre : snes_->jacobian));
   if (it_.IsBounded() || it_.MatricesChangeWithinSolves())
     PetscCall(Guarded(true, [this] { return altered_.Take(it_); }));
   else if (setUp) altered_.Release();
@@ -152,13 +153,14 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LaggedJacobian::RemoveHeldAndNullParts(Vec x, bool nullSpace) const
+PetscErrorCode LaggedJacobian::RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpace) const
 {
   MatNullSpace space = nullptr;
 
   PetscFunctionBegin;
   if (nullSpace) PetscCall(MatGetNullSpace(snes_->jacobian, &space));
   if (space) PetscCall(MatNullSpaceRemove(space, x));
+  PetscCall(fixed_.Hold(b, x));
   if (it_.IsBounded()) PetscCall(bounds::Reduce(snes_, {it_.X(), snes_->vec_func}, x, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,7 +183,7 @@ PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Ve
   PetscCall(Guarded(IsDifferenced(), [&] { return solver.Solve(method, tolerance, b, x, result); }));
   cost.NoteSolve(meter, result->iterations);
   // A KSP removes the null space only when it preconditions from the left.
-  PetscCall(RemoveHeldAndNullParts(x, !solver.AppliesOnce(method)));
+  PetscCall(RemoveHeldAndNullParts(b, x, !solver.AppliesOnce(method)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +193,7 @@ PetscErrorCode LaggedJacobian::Precondition(Vec b, Vec x)
   PetscCall(it_.Pass().Run());
   solver.holdsPC = HoldsPC();
   PetscCall(Guarded(IsDifferenced(), [&] { return solver.Precondition(b, x); }));
-  PetscCall(RemoveHeldAndNullParts(x, true));
+  PetscCall(RemoveHeldAndNullParts(b, x, true));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -235,6 +237,7 @@ PetscErrorCode LaggedJacobian::LeastSquares(PetscReal tolerance, PetscInt steps,
   PetscCall(KSPConvergedDefaultCreate(&test));
   PetscCall(KSPSetConvergenceTest(lsqr, KSPConvergedDefault, test, KSPConvergedDefaultDestroy));
   PetscCall(KSPSolve(lsqr, it_.F(), x));
+  PetscCall(fixed_.Hold(it_.F(), x));
   PetscCall(KSPGetResidualNorm(lsqr, remainder));
   *remainder /= it_.FNorm();
   PetscFunctionReturn(PETSC_SUCCESS);

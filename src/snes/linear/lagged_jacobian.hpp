@@ -2,6 +2,7 @@
 
 #include "snes/linear/altered_operator.hpp"
 #include "snes/linear/assembly_cost.hpp"
+#include "snes/linear/fixed_rows.hpp"
 #include "snes/linear/linear_solver.hpp"
 
 #include <string>
@@ -74,7 +75,7 @@ private:
 
   PetscErrorCode SetUpSolver();
   PetscErrorCode SetOperators(Mat A, Mat P, bool setUp);
-  PetscErrorCode RemoveHeldAndNullParts(Vec x, bool nullSpace) const;
+  PetscErrorCode RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpace) const;
   template <class Action>
   PetscErrorCode Guarded(bool differences, Action action);
   // Overwritten entries keep their PC until the ranks have agreed on it, and the driver orders new ones.
@@ -84,6 +85,7 @@ private:
   Iteration &it_;
   SNES snes_;
   AlteredOperator altered_;
+  FixedRows fixed_;
   SolveMethod method_ = SolveMethod::Stock;
   std::array<PetscObjectId, 2> matrices_{};
   PetscObjectId pc_ = 0;
