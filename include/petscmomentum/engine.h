@@ -21,6 +21,17 @@ PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetAssemblyCost(SNES snes, Petsc
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetRescue(SNES snes, PetscBool rescue);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetRescue(SNES snes, PetscBool *rescue);
 
+/* How long a stalled solve goes on. BRIEF fails when Newton's method from the initial guess does, for a caller that can
+   cut its step. LONG goes on with the rescue. AUTO is LONG until the SNES has solved something, unless a TS will retry.
+ */
+typedef enum {
+  SNES_MOMENTUM_PERSISTENCE_AUTO,
+  SNES_MOMENTUM_PERSISTENCE_BRIEF,
+  SNES_MOMENTUM_PERSISTENCE_LONG
+} SNESMomentumPersistenceType;
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetPersistence(SNES snes, SNESMomentumPersistenceType type);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetPersistence(SNES snes, SNESMomentumPersistenceType *type);
+
 /* Whether the preconditioned residual has to confirm the default relative test. */
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetConfirm(SNES snes, PetscBool confirm);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetConfirm(SNES snes, PetscBool *confirm);

@@ -103,16 +103,15 @@ PetscErrorCode ComputeJacobianOutOfTurn(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TimeStepperWillRetry(SNES snes, bool *retries)
+bool TimeStepperWillRetry(SNES snes, bool domainError)
 {
-  PetscErrorCode (*function)(SNES, Vec, Vec, void *);
-  void *context;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetFunction(snes, nullptr, &function, &context));
-  const TS ts = function == SNESTSFormFunction ? static_cast<TS>(context) : nullptr;
-  *retries = ts && (ts->max_snes_failures <= 0 || ts->num_snes_failures + 1 < ts->max_snes_failures);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscErrorCode (*function)(SNES, Vec, Vec, void *) = nullptr;
+  void *context = nullptr;
+  if (SNESGetFunction(snes, nullptr, &function, &context) != PETSC_SUCCESS || function != SNESTSFormFunction)
+    return false;
+  const TS ts = static_cast<TS>(context);
+  return (domainError && PETSC_VERSION_GE(3, 25, 0)) || ts->max_snes_failures <= 0 ||
+         ts->num_snes_failures + 1 < ts->max_snes_failures;
 }
 
 bool HasStepChecks(SNES snes)

@@ -33,8 +33,8 @@ bool IsSetUp(PC pc);
 
 // SNESComputeJacobian() at the solution, where -snes_lag_jacobian would skip it.
 PetscErrorCode ComputeJacobianOutOfTurn(SNES snes);
-// Whether the SNES belongs to a TS that will answer a failure with a shorter step.
-PetscErrorCode TimeStepperWillRetry(SNES snes, bool *retries);
+// Whether the SNES belongs to a TS that will answer a failure, or one by a domain error, with a shorter step.
+bool TimeStepperWillRetry(SNES snes, bool domainError);
 // Whether the application has put a pre- or post-check on the line search.
 bool HasStepChecks(SNES snes);
 PetscErrorCode CopyStepChecks(SNESLineSearch from, SNESLineSearch to);

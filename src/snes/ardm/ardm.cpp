@@ -77,8 +77,7 @@ struct Solver {
     if (IsClassic()) plan.strategies = {&classic};
     else if (isBacked) plan.strategies = {&subspace, &fallbacks.damped};
     else plan.strategies = {&subspace, &subspace.flow};
-    plan.rescues = fallbacks.Rescues();
-    plan.refinement = &fallbacks.refinement;
+    fallbacks.AddTo(plan);
     PetscCall(method.driver.Solve(plan));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

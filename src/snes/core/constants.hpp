@@ -92,7 +92,7 @@ struct Constants {
   PetscReal flowErrorGrowth = 0.015; // for each step without progress: long steps damp an oscillating flow
   PetscReal boldestFlowError = 1.2;  // beyond this the steps no longer follow the flow
   PetscReal largestFlowError = 2;    // rejected
-  int flowRejections = 12;           // in a row: the shift has grown ten million times by then
+  int flowRejections = 12;           // in a row, or as many linear solves' limits without a gain
 
   // The step size of ardm and nesterov
   PetscReal classicStability = 1.2; // alpha L; the limit is 3/2, and L is estimated from below

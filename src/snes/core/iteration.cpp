@@ -16,6 +16,7 @@ PetscErrorCode Iteration::Start(Norms *norms)
   for (OwnedVec *work : {&savedX_, &savedF_, &bestX_}) PetscCall(EnsureLike(X(), *work));
   pass_.Discard();
   saved_ = false;
+  domainErrorAt_ = PETSC_MAX_REAL;
   applicationAtX_ = true;
   snes_->ynorm = path_ = 0;
 
@@ -75,6 +76,11 @@ PetscReal Iteration::Ceiling() const
   return PetscMin(constants.largestRise * bestNorm_, usersLimit);
 }
 
+PetscErrorCode Iteration::HasLeftDomain(bool *left) const
+{
+  return OnAnyRank(CommOf(snes_), constants.clearGain * domainErrorAt_ < bestNorm_, left);
+}
+
 bounds::ActiveSet Iteration::ActiveSet() const
 {
   return saved_ ? bounds::ActiveSet{savedX_, savedWholeF_} : bounds::ActiveSet{X(), snes_->vec_func};
@@ -129,6 +135,7 @@ PetscErrorCode Iteration::Evaluate()
   PetscFunctionBegin;
   PetscCall(pass_.Run());
   PetscCall(SNESComputeFunction(snes_, X(), snes_->vec_func));
+  NoteDomainError(compat::FunctionDomainError(snes_));
   applicationAtX_ = true;
   if (bounded_) PetscCall(bounds::Reduce(snes_, {X(), snes_->vec_func}, snes_->vec_func, F()));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -88,6 +88,11 @@ public:
   // Another solver has called the application, at points of its own.
   void NoteForeignEvaluations() { applicationAtX_ = false; }
 
+  // For a residual that a line search has evaluated.
+  void NoteDomainError(bool outside) { domainErrorAt_ = outside ? bestNorm_ : domainErrorAt_; }
+  // Whether, on any rank, a trial point has been outside the domain since the last clear gain. One reduction.
+  PetscErrorCode HasLeftDomain(bool *left) const;
+
   MatrixWatch matrices;
 
 private:
@@ -109,6 +114,7 @@ private:
   FusedPass pass_;
   OwnedVec savedX_, savedF_, bestX_, reducedF_, savedWholeF_, scratch_;
   PetscReal initialNorm_ = 0, bestNorm_ = 0, path_ = 0;
+  PetscReal domainErrorAt_ = PETSC_MAX_REAL;                     // the best norm at this rank's last one
   PetscReal writersBetweenSolves_ = 0, writersWithinSolves_ = 0; // counts of ranks
   bool saved_ = false;         // savedX_ holds the current iterate, and X() may be a trial point
   bool bestIsCurrent_ = true;  // else it is in bestX_

@@ -13,6 +13,7 @@ PetscErrorCode Driver::Reset()
   it_ = Iteration(snes_);
   jacobian_.Reset();
   memory_ = SolveMemory();
+  hasSolved_ = false;
   initialGuess_ = OwnedVec();
   return bounds::Release(snes_);
 }
@@ -44,6 +45,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   PetscCall(snes_->reason < 0 ? it_.ReturnToBest() : it_.Restore());
   PetscCall(it_.SynchronizeApplication());
   PetscCall(memory_.Learn(it_));
+  hasSolved_ |= snes_->reason > 0 && snes_->iter > 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,10 +63,14 @@ PetscErrorCode Driver::Begin()
   work.refresh.BeginSolve(plan.restartSteps);
   s_.newtonStall.Start(it_.FNorm());
   s_.watchesNewton = IsAdaptive() && plan.isRescued;
-  // Then a shorter time step is a cheaper cure for a failure than any of ours.
-  PetscCall(internals::TimeStepperWillRetry(snes_, &s_.callerRetries));
-  if (!s_.watchesNewton || !settings.rescue || s_.callerRetries) PetscFunctionReturn(PETSC_SUCCESS);
-  plan.strategies.insert(plan.strategies.end(), plan.rescues.begin(), plan.rescues.end());
+  if (!s_.watchesNewton) PetscFunctionReturn(PETSC_SUCCESS);
+  // A caller that has had a solution can go back to it, and a shorter step is a cheaper cure than any of ours.
+  s_.isBrief = settings.persistence == SNES_MOMENTUM_PERSISTENCE_AUTO
+                   ? hasSolved_ || internals::TimeStepperWillRetry(snes_, false)
+                   : settings.persistence == SNES_MOMENTUM_PERSISTENCE_BRIEF;
+  plan.strategies.push_back(plan.newton);
+  if (settings.rescue && !s_.isBrief)
+    plan.strategies.insert(plan.strategies.end(), plan.rescues.begin(), plan.rescues.end());
   PetscCall(EnsureLike(it_.X(), initialGuess_));
   PetscCall(VecCopy(it_.X(), initialGuess_));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,8 +170,11 @@ PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
 PetscErrorCode Driver::Accept(const Proposal &step)
 {
   Strategy *const strategy = s_.strategy;
+  const bool diverges = snes_->divtol > 0 && step.norms.f > snes_->divtol * it_.InitialNorm();
 
   PetscFunctionBegin;
+  if (diverges && s_.watchesNewton && !strategy->Describe().isRescue)
+    PetscFunctionReturn(Reject(Proposal::Failure(Cause::ResidualRose, SNES_DIVERGED_DTOL)));
   if (s_.plan.usesJacobian) PetscCall(NoteProgress(step));
   s_.ownStall.Note(strategy->Describe().stall, step.norms.f);
   snes_->reason = step.reason;
@@ -181,7 +190,6 @@ PetscErrorCode Driver::Accept(const Proposal &step)
 PetscReal Driver::WeightInStall(const Proposal &step)
 {
   if (jacobian_.Age() > 0) return 0;
-  if (s_.callerRetries) return 1;
   const PetscReal longest = std::clamp<PetscReal>(step.length, s_.longestStep, 1);
   if (s_.longestStep > 0) s_.freeSteps += PetscLog2Real(longest / s_.longestStep);
   s_.longestStep = longest;
@@ -243,14 +251,19 @@ PetscErrorCode Driver::Reject(const Proposal &proposal)
 PetscErrorCode Driver::MoveOn(const Proposal &failure)
 {
   const std::vector<Strategy *> &strategies = s_.plan.strategies;
-  bool atFloor = false;
+  bool atFloor = false, outsideDomain = false;
 
   PetscFunctionBegin;
   if (failure.reason) s_.failure = failure.reason;
-  // Only the rescue can go on from a point without a Jacobian.
+  // The method's own strategies cannot go on from a point without a Jacobian.
   s_.stage = PetscMax(s_.stage + 1, failure.cause == Cause::JacobianFailed ? s_.firstRescue : 0);
-  const bool spent = s_.stage == strategies.size();
-  if (!spent && strategies[s_.stage]->Describe().isRescue) PetscCall(floor_.IsReached(it_, true, &atFloor));
+  // Newton's method has its one try.
+  if (s_.stage == s_.firstRescue && std::exchange(s_.hasRestarted, true)) ++s_.stage;
+  PetscCall(it_.HasLeftDomain(&outsideDomain));
+  const bool retried = s_.stage > s_.firstRescue && outsideDomain && internals::TimeStepperWillRetry(snes_, true);
+  const bool spent = s_.stage >= strategies.size() || retried;
+  if (!spent && strategies[s_.stage]->Describe().origin != Strategy::Origin::Current)
+    PetscCall(floor_.IsReached(it_, true, &atFloor));
   PetscCall(spent || atFloor ? End(s_.failure) : HandOver(*strategies[s_.stage], failure.cause));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -279,7 +292,8 @@ PetscErrorCode Driver::HandOver(Strategy &strategy, Cause cause)
     PetscCall(norms.Finite() ? Commit(Proposal::Step(norms)) : End(s_.failure));
   }
   s_.ownStall.Start(it_.FNorm());
-  if (rescued) s_.newtonStall.Start(it_.FNorm());
+  if (rescued || traits.origin != Strategy::Origin::Current) s_.newtonStall.Start(it_.FNorm());
+  if (traits.origin == Strategy::Origin::InitialGuess) s_.longestStep = s_.freeSteps = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

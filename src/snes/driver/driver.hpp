@@ -33,9 +33,9 @@ private:
     PetscInt begunIteration = -1;      // the last one for which the callbacks have run
     PetscInt scheduledAt = -1;         // the last one for which -snes_lag_jacobian was asked
     PetscInt reportedLinearIterations = 0;
-    StallTest ownStall, newtonStall;                   // by the strategy's limit, and of steps with a new Jacobian
-    PetscReal longestStep = 0, freeSteps = 0;          // see WeightInStall()
-    bool watchesNewton = false, callerRetries = false; // the second, with a shorter time step
+    StallTest ownStall, newtonStall;          // by the strategy's limit, and of steps with a new Jacobian
+    PetscReal longestStep = 0, freeSteps = 0; // see WeightInStall()
+    bool watchesNewton = false, isBrief = false, hasRestarted = false;
     bool mayPredict = true, hasStepped = false;
     SNESConvergedReason failure = SNES_DIVERGED_LINE_SEARCH;
     SNESConvergedReason passed = SNES_CONVERGED_ITERATING; // the norm's verdict, while the error is refined
@@ -73,6 +73,7 @@ private:
   SolveMemory memory_;
   OwnedVec initialGuess_;
   PetscReal firstRate_ = 1; // of the method's first step in the last solve
+  bool hasSolved_ = false;
   State s_;
 };
 

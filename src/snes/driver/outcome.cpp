@@ -86,7 +86,7 @@ PetscErrorCode Driver::IsConfirmed(PetscReal errorBound, bool *confirmed)
 // No strategy can do more. That is a success if the norm has passed the test before, or is at the rounding floor.
 PetscErrorCode Driver::End(SNESConvergedReason reason)
 {
-  bool atFloor = false;
+  bool atFloor = false, outsideDomain = false;
 
   PetscFunctionBegin;
   if (s_.passed) {
@@ -104,6 +104,9 @@ PetscErrorCode Driver::End(SNESConvergedReason reason)
     PetscCall(Commit(Proposal::Step({it_.FNorm(), it_.XNorm(), 0}), true));
   }
   if (!Running() || s_.passed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (reason == SNES_DIVERGED_LINE_SEARCH || reason == SNES_DIVERGED_LOCAL_MIN)
+    PetscCall(it_.HasLeftDomain(&outsideDomain));
+  if (outsideDomain) reason = SNES_DIVERGED_FUNCTION_DOMAIN;
   // A smoother that is handed a solved problem has done its work.
   snes_->reason = atFloor && !it_.IsTested() ? SNES_CONVERGED_ITS : reason;
   snes_->numFailures += snes_->reason == SNES_DIVERGED_LINE_SEARCH;
@@ -136,8 +139,9 @@ PetscErrorCode Driver::View(PetscViewer viewer, const Plan &plan, PetscReal tole
                                      given >= 0              ? "given"
                                      : given == PETSC_DECIDE ? "from counts"
                                                              : "timed"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  rescue: %s; confirmation: %s\n",
-                                   plan.isRescued && settings.rescue ? "on" : "off", settings.confirm ? "on" : "off"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  rescue: %s; persistence: %s; confirmation: %s\n",
+                                   plan.isRescued && settings.rescue ? "on" : "off",
+                                   persistenceOption.Name(settings.persistence), settings.confirm ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  Jacobians assembled in the last solve: %" PetscInt_FMT "\n",
                                    work.events.thisSolve.Of<event::Assembly>()));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -59,6 +59,7 @@ PetscErrorCode Settings::SetFromOptions(SNES snes, compat::OptionItems PetscOpti
   }
   PetscCall(PetscOptionsBool("-snes_momentum_rescue", "Go on in pseudo-time after a stall", "SNESMomentumSetRescue",
                              rescue, &rescue, nullptr));
+  PetscCall(persistenceOption.Read(PetscOptionsObject, &persistence, &given));
   PetscCall(PetscOptionsBool("-snes_momentum_confirm", "Confirm the relative test with the preconditioned residual",
                              "SNESMomentumSetConfirm", confirm, &confirm, nullptr));
   PetscCall(PetscOptionsReal("-snes_vi_zero_tolerance", "Distance at which a variable is on its bound", nullptr,
@@ -113,6 +114,20 @@ PetscErrorCode SNESMomentumSetRescue(SNES snes, PetscBool rescue)
 PetscErrorCode SNESMomentumGetRescue(SNES snes, PetscBool *rescue)
 {
   return Get(snes, &Settings::rescue, rescue);
+}
+
+PetscErrorCode SNESMomentumSetPersistence(SNES snes, SNESMomentumPersistenceType type)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCall(persistenceOption.Check(AsObject(snes), type));
+  PetscCall(Set(snes, &Settings::persistence, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESMomentumGetPersistence(SNES snes, SNESMomentumPersistenceType *type)
+{
+  return Get(snes, &Settings::persistence, type);
 }
 
 PetscErrorCode SNESMomentumSetConfirm(SNES snes, PetscBool confirm)

@@ -1,17 +1,24 @@
 #pragma once
 
-#include "petsc/compat.hpp"
+#include "petsc/enum_option.hpp"
 
 #include <petscmomentum/engine.h>
 
 namespace momentum
 {
 
+constexpr EnumOption<SNESMomentumPersistenceType, 3> persistenceOption{
+    "-snes_momentum_persistence",
+    "How long a stalled solve goes on; auto is long until something has been solved",
+    "SNESMomentumSetPersistence",
+    {"auto", "brief", "long"}};
+
 // The options that begin with -snes_momentum_.
 struct Settings {
   PetscInt memory = 8;
   PetscReal assemblyCost = PETSC_DECIDE;
   PetscBool rescue = PETSC_TRUE, confirm = PETSC_TRUE;
+  SNESMomentumPersistenceType persistence = SNES_MOMENTUM_PERSISTENCE_AUTO;
 
   PetscErrorCode SetFromOptions(SNES snes, compat::OptionItems PetscOptionsObject);
 };

@@ -51,7 +51,7 @@ public:
     const char *name;
     Jacobian jacobian = Jacobian::Lagged;
     Origin origin = Origin::Current; // where it takes over
-    bool isRescue = false;           // it is worth a look for the rounding floor first, and may raise the norm far
+    bool isRescue = false;           // it watches its own progress, and is worth a look for the rounding floor first
     StallLimit stall{1, PETSC_MAX_REAL};
   };
 
@@ -76,7 +76,8 @@ constexpr Limits stockLimits{50, 10000};
 struct Plan {
   // The first is the method's own. Each failure leads to the next, and the last one's ends the solve.
   std::vector<Strategy *> strategies;
-  std::vector<Strategy *> rescues; // follow those, if `isRescued` and the settings and the caller allow
+  Strategy *newton = nullptr;      // follows those if `isRescued`: from the initial guess, as newtonls
+  std::vector<Strategy *> rescues; // follow that where the caller has no cheaper cure
   Strategy *refinement = nullptr;  // takes over where the norm has passed the test, and the error has not
   bool usesJacobian = true, isRescued = false;
   SolveMethod solver = SolveMethod::Apply;

@@ -127,8 +127,7 @@ PetscErrorCode LagQN::Solve()
   PetscCall(Cite(Paper::LaggedQuasiNewton));
   steps_.BeginSolve(plan, parameters.update, parameters.depth);
   plan.strategies = {&steps_};
-  plan.rescues = fallbacks.Rescues();
-  plan.refinement = &fallbacks.refinement;
+  fallbacks.AddTo(plan);
   PetscCall(driver.Solve(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

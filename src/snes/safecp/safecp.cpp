@@ -62,6 +62,7 @@ PetscErrorCode SafeCP::Try(SearchLine &line, PetscReal lambda, Trial *trial)
 {
   PetscFunctionBegin;
   PetscCall(line.Try(lambda, trial));
+  if (guidance_ && compat::FunctionDomainError(search_->snes)) guidance_->leftDomain = true;
   PetscCall(SNESLineSearchSetLambda(search_, lambda));
   PetscCall(SNESLineSearchMonitor(search_));
   if (trial->usable)

@@ -12,8 +12,9 @@ class NewtonSteps final : public Strategy
 {
 public:
   enum class Kind {
-    Damped,   // for a method without a line search: loose solves and all of safecp, until a step is nearly whole
-    Restarted // as newtonls takes them, from the initial guess
+    Damped,    // for a method without a line search: loose solves and all of safecp, until a step is nearly whole
+    Restarted, // as newtonls takes them, from the initial guess
+    LastResort // the same, however slow
   };
   NewtonSteps(Workspace &work, Kind kind) : work_(work), kind_(kind) {}
 
@@ -82,6 +83,7 @@ private:
   Workspace &work_;
   StallTest stall_;
   PetscReal sigma_ = 0, stallNorm_ = 0;
+  PetscInt linearIterations_ = 0; // of the solve, when the norm was last halved
   int rejections_ = 0;
   bool hasFlowed_ = false;
 };
@@ -89,14 +91,19 @@ private:
 // For one solve.
 struct Fallbacks {
   explicit Fallbacks(Workspace &work)
-      : damped(work, NewtonSteps::Kind::Damped), restarted(work, NewtonSteps::Kind::Restarted), refinement(work),
-        gradient(work), pseudoTime(work)
+      : damped(work, NewtonSteps::Kind::Damped), restarted(work, NewtonSteps::Kind::Restarted),
+        lastResort(work, NewtonSteps::Kind::LastResort), refinement(work), gradient(work), pseudoTime(work)
   {
   }
-  // Newton's method comes last, for equations whose flow leads nowhere.
-  std::vector<Strategy *> Rescues() { return {&gradient, &pseudoTime, &restarted}; }
+  // Newton's method comes last too, with all the time it needs, for equations whose flow leads nowhere.
+  void AddTo(Plan &plan)
+  {
+    plan.newton = &restarted;
+    plan.rescues = {&gradient, &pseudoTime, &lastResort};
+    plan.refinement = &refinement;
+  }
 
-  NewtonSteps damped, restarted;
+  NewtonSteps damped, restarted, lastResort;
   Refinement refinement;
   GradientSteps gradient;
   PseudoTimeSteps pseudoTime;

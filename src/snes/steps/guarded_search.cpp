@@ -86,12 +86,13 @@ PetscErrorCode GuardedSearch(Iteration &it, SNESLineSearch search, SearchGuidanc
 
   PetscFunctionBegin;
   guidance.ceiling = it.Ceiling();
-  guidance.loweredEnergy = false;
+  guidance.loweredEnergy = guidance.leftDomain = false;
   PetscCall(PetscObjectQueryFunction(AsObject(search), guideSearchName, &guide));
   if (guide) PetscCall(guide(search, &guidance));
   const PetscErrorCode code = ApplyOnce(it, search, &result, &verdict);
   if (guide) PetscCall(guide(search, nullptr));
   PetscCall(code);
+  it.NoteDomainError(guidance.leftDomain || compat::FunctionDomainError(it.Snes()));
   if (!guide) PetscCall(MendStockSearch(it, search, guidance, &result));
 
   *proposal = Proposal::Failure(Cause::StepFailed, SNES_DIVERGED_LINE_SEARCH);

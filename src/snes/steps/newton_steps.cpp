@@ -26,17 +26,18 @@ PetscErrorCode NewtonDirection(Workspace &work, SolveMethod method, PetscReal to
 Strategy::Traits NewtonSteps::Describe() const
 {
   if (kind_ == Kind::Damped) return {"damped Newton", Jacobian::Fresh};
-  return {"restarted Newton", Jacobian::Fresh, Origin::InitialGuess, true};
+  return {"restarted Newton", Jacobian::Fresh, Origin::InitialGuess, kind_ == Kind::LastResort};
 }
 
-// The SNES's own if that is safecp; else one that takes over its checks.
+// The SNES's own if it will do; else safecp with its checks.
 PetscErrorCode NewtonSteps::LineSearch(SNESLineSearch *search)
 {
   const SNES snes = work_.it.Snes();
   const SNESLineSearch own = *search = snes->linesearch;
 
   PetscFunctionBegin;
-  if (own && HasType(own, SNESLINESEARCHSAFECP)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (own && (HasType(own, SNESLINESEARCHSAFECP) || (kind_ == Kind::Restarted && *TypeName(own))))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (!search_) {
     PetscCall(SNESLineSearchCreate(CommOf(snes), search_.Out()));
     PetscCall(SNESLineSearchSetSNES(search_, snes));
