@@ -34,6 +34,7 @@ PetscErrorCode LaggedJacobian::Resume(SolveMethod method, bool keep)
 
   PetscFunctionBegin;
   method_ = method;
+  if (!snes_->lagpre_persist) period_ = -1;
   NoteMove();
   const bool samePC = IdOf(pc) == pc_ && TypeName(pc) == pcType_;
   if (!samePC) cost = AssemblyCost(snes_);
@@ -64,6 +65,16 @@ bool LaggedJacobian::IsScheduled() const
   return lag != -1 && (lag <= 1 || (snes_->iter + snes_->jac_iter) % lag == 0);
 }
 
+// PETSc renews a lagged PC only with a Jacobian of just the right iteration, which we may never assemble. So the first
+// Jacobian from that iteration on has it.
+PetscErrorCode LaggedJacobian::ApplyPreconditionerLag()
+{
+  const PetscInt lag = snes_->lagpreconditioner;
+  if (lag <= 1) return PETSC_SUCCESS;
+  const PetscInt period = (snes_->iter + snes_->pre_iter) / lag;
+  return KSPSetReusePreconditioner(snes_->ksp, std::exchange(period_, period) == period ? PETSC_TRUE : PETSC_FALSE);
+}
+
 PetscErrorCode LaggedJacobian::Assemble(bool setUp)
 {
   bool outsideDomain = false;
@@ -79,6 +90,7 @@ PetscErrorCode LaggedJacobian::Assemble(bool setUp)
                          : internals::ComputeJacobianOutOfTurn(snes_);
   }));
   cost.NoteAssembly(meter);
+  PetscCall(ApplyPreconditionerLag());
   PetscCall(OnAnyRank(CommOf(snes_), std::exchange(snes_->jacobiandomainerror, PETSC_FALSE), &outsideDomain));
   age_ = 0;
   Forget();

@@ -73,6 +73,7 @@ private:
   // The application has written over the entries. The next ones will be private.
   bool IsOverwritten() const { return it_.MatricesChangeWithinSolves() && !altered_.IsTaken(); }
 
+  PetscErrorCode ApplyPreconditionerLag();
   PetscErrorCode SetUpSolver();
   PetscErrorCode SetOperators(Mat A, Mat P, bool setUp);
   PetscErrorCode RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpace) const;
@@ -91,6 +92,7 @@ private:
   PetscObjectId pc_ = 0;
   std::string pcType_;
   PetscInt age_ = 0, usersIterations_ = 0; // the KSP's total at the end of the last solve
+  PetscInt period_ = -1;                   // of -snes_lag_preconditioner, in which the PC was last renewed
   bool exists_ = false, setUp_ = false;
   bool lent_ = false;    // the KSP has the altered matrices
   bool resumed_ = false; // the PC is of the altered matrices, though it has had others since
