@@ -78,6 +78,24 @@ inline void RecordDefaultLimits([[maybe_unused]] SNES snes, [[maybe_unused]] Pet
 #endif
 }
 
+// Whether SNESSetTolerances() has been given PETSc's own default limits, as libMesh does. Before 3.22 PETSc records
+// the call, though not for which values; from then on only other values can give it away.
+enum class Choice { None, Possible, Certain };
+inline Choice LimitsChosenInCode(SNES snes)
+{
+#if PETSC_VERSION_LT(3, 22, 0)
+  const bool single = PetscDefined(USE_REAL_SINGLE);
+  const bool others = snes->rtol != PetscReal(single ? 1e-5 : 1e-8) ||
+                      snes->abstol != PetscReal(single ? 1e-25 : 1e-50) ||
+                      snes->stol != PetscReal(single ? 1e-5 : 1e-8) || snes->max_its != 50 || snes->max_funcs != 10000;
+  return !snes->tolerancesset ? Choice::None : others ? Choice::Possible : Choice::Certain;
+#else
+  const bool others =
+      snes->rtol != snes->default_rtol || snes->abstol != snes->default_abstol || snes->stol != snes->default_stol;
+  return others ? Choice::Possible : Choice::None;
+#endif
+}
+
 // Takes back the tolerances that the previous type chose for itself.
 inline PetscErrorCode ResetDefaultTolerances([[maybe_unused]] SNES snes)
 {

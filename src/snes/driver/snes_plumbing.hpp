@@ -35,7 +35,11 @@ public:
     const FindSettings find = [](SNES s) { return &Of(s).GetDriver().settings; };
     PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, find));
     PetscCall(compat::ResetDefaultTolerances(snes));
-    ReplaceLimits(snes, stockLimits, Solver::limits);
+    // Newton's limits are too low by far for the first-order types, so those ask for more than a hint.
+    const compat::Choice choice = compat::LimitsChosenInCode(snes);
+    const bool chosen = choice == compat::Choice::Certain ||
+                        (choice == compat::Choice::Possible && Solver::limits.residuals == stockLimits.residuals);
+    ReplaceLimits(snes, stockLimits, chosen ? stockLimits : Solver::limits);
     PetscCall(bounds::ReplaceInheritedTest(snes));
     if (snes->ksp) PetscCall(KSPOf(snes).NoteChoices());
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,7 +72,6 @@ private:
   static Solver &Of(SNES snes) { return *static_cast<Solver *>(snes->data); }
   static LinearSolver &KSPOf(SNES snes) { return Of(snes).GetDriver().work.jacobian.solver; }
 
-  // PETSc does not record who set a value, so one that still equals the default counts as unset.
   static void ReplaceLimits(SNES snes, const Limits &from, const Limits &to)
   {
     if (snes->max_its == from.iterations) snes->max_its = to.iterations;
