@@ -36,4 +36,9 @@ PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetPersistence(SNES snes, SNESMo
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetConfirm(SNES snes, PetscBool confirm);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetConfirm(SNES snes, PetscBool *confirm);
 
+/* Whether a solve that converges assembles the Jacobian at its solution, for an application that reads the matrix or
+   solves with the KSP afterwards. */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetFinalJacobian(SNES snes, PetscBool assemble);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetFinalJacobian(SNES snes, PetscBool *assemble);
+
 #endif

@@ -41,6 +41,7 @@ struct Constants {
   PetscReal unexplained = 0.9;    // rows above their own floor may make up this much of a norm that is at the floor
   PetscReal roughness = 0.05;     // a second difference above this share of the first is a kink, not noise
   PetscReal ordinaryExcess = 1e3; // an ordinary residual hides an error this far above rtol, in its smooth modes
+  PetscInt checkInterval = 8;     // times the assemblies so far, until their effect on F is looked for again
   PetscReal roundingUlps = 1e3;   // a difference below this is rounding
 
   // When a new Jacobian pays

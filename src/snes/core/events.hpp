@@ -22,6 +22,8 @@ enum class Cause {
   SlowSolves,
   FewIterationsLeft,
   Fallback,
+  AtSolution,
+  EquationsChange,
   StepFailed,
   LinearSolveFailed,
   PreconditionerFailed,

@@ -63,6 +63,28 @@ PetscErrorCode Iteration::ReturnToBest()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode Iteration::EvaluateAgain(PetscReal *change)
+{
+  Vec difference;
+
+  PetscFunctionBegin;
+  PetscCall(Scratch(&difference));
+  pass_.Copy(F(), difference);
+  PetscCall(Evaluate());
+  pass_.Combine(difference, {{-1, difference}, {1, F()}});
+  PetscCall(Norm(difference, change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Iteration::AdoptChangedEquations()
+{
+  PetscFunctionBegin;
+  PetscCall(Norm(F(), &snes_->norm));
+  bestNorm_ = snes_->norm;
+  bestIsCurrent_ = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode Iteration::Scratch(Vec *scratch)
 {
   const PetscErrorCode code = EnsureLike(X(), scratch_);

@@ -104,6 +104,10 @@ private:
   PetscErrorCode Adopt(const Norms &norms);
   // Makes the best iterate the current one, at the cost of one residual unless it is so already.
   PetscErrorCode ReturnToBest();
+  // The residual of the current iterate once more, and the norm of what has changed in it.
+  PetscErrorCode EvaluateAgain(PetscReal *change);
+  // After that, if the equations are others now: earlier norms no longer count.
+  PetscErrorCode AdoptChangedEquations();
   // The update callback and a right nonlinear preconditioner. If either moved X(), F() follows it and Y() includes the
   // move. Leaves a point to adopt, unless the preconditioner `failed`.
   PetscErrorCode RunCallbacks(Norms *norms, bool *moved, bool *failed);

@@ -10,12 +10,14 @@ namespace momentum
 
 PetscErrorCode Driver::Reset()
 {
+  PetscFunctionBegin;
+  PetscCall(jacobian_.WarnIfUsedStale());
   it_ = Iteration(snes_);
   jacobian_.Reset();
-  memory_ = SolveMemory();
-  hasSolved_ = false;
+  history_ = History();
   initialGuess_ = OwnedVec();
-  return bounds::Release(snes_);
+  PetscCall(bounds::Release(snes_));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Driver::Solve(const Plan &plan)
@@ -24,6 +26,10 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   Norms norms;
 
   PetscFunctionBegin;
+  PetscCheck(plan.usesJacobian || !settings.finalJacobian, CommOf(snes_), PETSC_ERR_ARG_INCOMP,
+             "SNES type %s has no Jacobian here; choose a -pc_type, or leave out -snes_momentum_final_jacobian",
+             TypeName(snes_));
+  PetscCall(jacobian_.WarnIfUsedStale());
   s_ = {};
   s_.plan = plan;
   s_.strategy = plan.strategies.front();
@@ -38,14 +44,14 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   floor_.Note(norms);
   if (plan.usesJacobian) PetscCall(jacobian_.Resume(plan.solver, plan.keepsJacobian || jacobian_.UserSetsLag()));
   PetscErrorCode code = norms.Finite() ? Report(false, PETSC_MAX_REAL) : EndNotFinite();
-  if (code == PETSC_SUCCESS && Running()) code = Loop();
+  if (code == PETSC_SUCCESS) code = Loop();
   if (code != PETSC_SUCCESS || snes_->reason < 0) jacobian_.Forget();
   if (plan.usesJacobian) PetscCall(jacobian_.Suspend());
   PetscCall(code);
   PetscCall(snes_->reason < 0 ? it_.ReturnToBest() : it_.Restore());
   PetscCall(it_.SynchronizeApplication());
-  PetscCall(memory_.Learn(it_));
-  hasSolved_ |= snes_->reason > 0 && snes_->iter > 0;
+  PetscCall(history_.memory.Learn(it_));
+  history_.hasSolved |= snes_->reason > 0 && snes_->iter > 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,11 +60,13 @@ PetscErrorCode Driver::Begin()
   Plan &plan = s_.plan;
 
   PetscFunctionBegin;
-  if (memory_.IsRepetition(it_)) {
-    memory_.Forget();
+  if (history_.memory.IsRepetition(it_)) {
+    history_.memory.Forget();
+    history_.firstRate = 1;
+    history_.assemblies = 0;
+    history_.nextCheck = History().nextCheck;
     if (!jacobian_.UserSetsLag()) jacobian_.Forget();
     work.refresh.NoteAssembly();
-    firstRate_ = 1;
   }
   work.refresh.BeginSolve(plan.restartSteps);
   s_.newtonStall.Start(it_.FNorm());
@@ -66,7 +74,7 @@ PetscErrorCode Driver::Begin()
   if (!s_.watchesNewton) PetscFunctionReturn(PETSC_SUCCESS);
   // A caller that has had a solution can go back to it, and a shorter step is a cheaper cure than any of ours.
   s_.isBrief = settings.persistence == SNES_MOMENTUM_PERSISTENCE_AUTO
-                   ? hasSolved_ || internals::TimeStepperWillRetry(snes_, false)
+                   ? history_.hasSolved || internals::TimeStepperWillRetry(snes_, false)
                    : settings.persistence == SNES_MOMENTUM_PERSISTENCE_BRIEF;
   plan.strategies.push_back(plan.newton);
   if (settings.rescue && !s_.isBrief)
@@ -79,7 +87,7 @@ PetscErrorCode Driver::Begin()
 PetscErrorCode Driver::Loop()
 {
   PetscFunctionBegin;
-  PetscCall(Begin());
+  PetscCall(Running() ? Begin() : Conclude());
   while (Running()) {
     const Strategy::Traits traits = s_.strategy->Describe();
     Proposal proposal;
@@ -92,6 +100,7 @@ PetscErrorCode Driver::Loop()
     else if (const Cause cause = JacobianIsDue(); cause != Cause::None) PetscCall(Assemble(cause, &proposal));
     else PetscCall(s_.strategy->Propose(&proposal));
     if (Running()) PetscCall(proposal.kind == Proposal::Kind::Step ? Accept(proposal) : Reject(proposal));
+    if (!Running()) PetscCall(Conclude());
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -120,11 +129,12 @@ PetscErrorCode Driver::Predict()
 
   PetscFunctionBegin;
   // Where one step solves the problem, a prediction only adds to it. And it would pass by the application's checks.
-  const bool wanted = s_.plan.predicts && firstRate_ * it_.FNorm() > it_.Target() && it_.IsTested() &&
+  const bool wanted = s_.plan.predicts && history_.firstRate * it_.FNorm() > it_.Target() && it_.IsTested() &&
                       snes_->max_its >= constants.fewestIterationsToPredict && !jacobian_.UserSetsLag() &&
-                      !internals::HasStepChecks(snes_);
-  PetscCall(memory_.Predict(it_, wanted ? settings.memory : 0, &norms, &tried));
-  const bool better = tried && norms.Finite() && norms.f < it_.Ceiling() && memory_.IsGood(norms.f / it_.FNorm());
+                      !internals::HasStepChecks(snes_) && !history_.equationsChange;
+  PetscCall(history_.memory.Predict(it_, wanted ? settings.memory : 0, &norms, &tried));
+  const bool better =
+      tried && norms.Finite() && norms.f < it_.Ceiling() && history_.memory.IsGood(norms.f / it_.FNorm());
   if (tried) PetscCall(work.events.Record(event::Prediction{better, norms.f / it_.FNorm()}));
   if (better) PetscCall(Commit(Proposal::Step(norms)));
   else if (tried) PetscCall(it_.Restore());
@@ -142,13 +152,14 @@ Cause Driver::JacobianIsDue() const
   if (need != Strategy::Jacobian::Lagged && jacobian_.Age() > 0) return Cause::Fallback;
   if (need != Strategy::Jacobian::FreshEntries && !jacobian_.IsReady()) return Cause::Altered;
   if (jacobian_.Age() == 0 || s_.passed) return Cause::None;
+  if (history_.equationsChange) return Cause::EquationsChange;
   if (jacobian_.Age() > s_.plan.longestLag) return Cause::LagReached;
   return s_.plan.adaptive ? work.refresh.Verdict(it_.Target()) : Cause::None;
 }
 
 PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
 {
-  const bool setUp = s_.strategy->Describe().jacobian != Strategy::Jacobian::FreshEntries;
+  const bool setUp = Running() && s_.strategy->Describe().jacobian != Strategy::Jacobian::FreshEntries;
 
   PetscFunctionBegin;
   s_.wish = Cause::None;
@@ -161,9 +172,51 @@ PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
   PetscCall(jacobian_.Assemble(setUp));
   work.refresh.NoteAssembly();
   s_.strategy->Restart();
-  if (jacobian_.Exists()) PetscFunctionReturn(PETSC_SUCCESS);
+  // A Jacobian's routine may update a coefficient of the residual. Now and then one residual shows whether it does.
+  const bool checkIsDue = ++history_.assemblies >= history_.nextCheck || history_.equationsChange;
+  if (jacobian_.Exists() && checkIsDue && ChecksEquations()) PetscCall(CheckEquations());
+  if (jacobian_.Exists() || !Running()) PetscFunctionReturn(PETSC_SUCCESS);
   if (snes_->iter == 0) PetscCall(End(SNES_DIVERGED_JACOBIAN_DOMAIN));
   *proposal = Proposal::Failure(Cause::JacobianFailed, SNES_DIVERGED_JACOBIAN_DOMAIN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// After an assembly. If that has changed the residual, the solve goes on with the new one, even if it had converged.
+PetscErrorCode Driver::CheckEquations()
+{
+  const PetscReal noise = constants.roundingUlps * PETSC_MACHINE_EPSILON * it_.InitialNorm();
+  PetscReal change = 0;
+
+  PetscFunctionBegin;
+  history_.nextCheck = constants.checkInterval * history_.assemblies;
+  PetscCall(it_.EvaluateAgain(&change));
+  if (change <= PetscMax(it_.Target(), Running() ? noise : it_.FNorm()))
+    PetscFunctionReturn(change > 0 && history_.equationsChange ? it_.AdoptChangedEquations() : PETSC_SUCCESS);
+  history_.equationsChange = true;
+  s_.passed = snes_->reason = SNES_CONVERGED_ITERATING;
+  floor_.Forget();
+  PetscCall(it_.AdoptChangedEquations());
+  if (PetscIsInfOrNanReal(it_.FNorm())) PetscCall(EndNotFinite());
+  else if (snes_->iter >= snes_->max_its) snes_->reason = SNES_DIVERGED_MAX_IT;
+  else if (!jacobian_.CanSolve() && s_.strategy->Describe().jacobian != Strategy::Jacobian::FreshEntries) {
+    s_.strategy = s_.plan.strategies[s_.stage = 0];
+    PetscCall(jacobian_.Inherit(true));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// After a success: the Jacobian at the solution, if the user wants it, or if the equations may depend on it.
+PetscErrorCode Driver::Conclude()
+{
+  const bool unchecked = history_.equationsChange || (history_.assemblies == 1 && jacobian_.Age() > 1);
+  const bool isCurrent = jacobian_.IsReady() && jacobian_.Age() == 0;
+  Proposal ignored;
+
+  PetscFunctionBegin;
+  if (snes_->reason < 0 || isCurrent || !(settings.finalJacobian || (unchecked && ChecksEquations())))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(it_.Restore());
+  PetscCall(Assemble(Cause::AtSolution, &ignored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,7 +264,7 @@ PetscErrorCode Driver::NoteProgress(const Proposal &step)
   s_.newtonStall.Note(constants.newtonStall, after, WeightInStall(step), level);
   jacobian_.NoteStep();
   if (s_.strategy->Describe().jacobian != Strategy::Jacobian::Lagged) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!std::exchange(s_.hasStepped, true)) firstRate_ = after / before;
+  if (!std::exchange(s_.hasStepped, true)) history_.firstRate = after / before;
   jacobian_.cost.NoteStep();
   if (after <= it_.Target() || s_.passed) PetscFunctionReturn(PETSC_SUCCESS);
   if (IsAdaptive()) PetscCall(jacobian_.cost.Steps(settings.assemblyCost, &cost));

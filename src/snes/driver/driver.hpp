@@ -42,6 +42,18 @@ private:
     PetscReal passedNorm = 0;
   };
 
+  // What the solves since the last reset have shown.
+  struct History {
+    SolveMemory memory;
+    PetscReal firstRate = 1; // of the method's first step in the last solve
+    PetscInt assemblies = 0, nextCheck = 2;
+    bool hasSolved = false, equationsChange = false; // the second, with each assembly
+  };
+
+  bool ChecksEquations() const
+  {
+    return IsAdaptive() && settings.confirm && it_.IsTested() && snes_->iter + history_.hasSolved > 0;
+  }
   bool Running() const { return snes_->reason == SNES_CONVERGED_ITERATING; }
   bool IsAdaptive() const { return s_.plan.adaptive && !jacobian_.UserSetsLag(); }
 
@@ -51,6 +63,8 @@ private:
   PetscErrorCode Predict();
   Cause JacobianIsDue() const;
   PetscErrorCode Assemble(Cause cause, Proposal *proposal);
+  PetscErrorCode CheckEquations();
+  PetscErrorCode Conclude();
   PetscErrorCode Accept(const Proposal &step);
   PetscErrorCode NoteProgress(const Proposal &step);
   PetscReal WeightInStall(const Proposal &step);
@@ -70,10 +84,8 @@ private:
   Iteration &it_;
   LaggedJacobian &jacobian_;
   RoundingFloor floor_;
-  SolveMemory memory_;
   OwnedVec initialGuess_;
-  PetscReal firstRate_ = 1; // of the method's first step in the last solve
-  bool hasSolved_ = false;
+  History history_;
   State s_;
 };
 

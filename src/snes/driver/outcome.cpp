@@ -142,6 +142,8 @@ PetscErrorCode Driver::View(PetscViewer viewer, const Plan &plan, PetscReal tole
   PetscCall(PetscViewerASCIIPrintf(viewer, "  rescue: %s; persistence: %s; confirmation: %s\n",
                                    plan.isRescued && settings.rescue ? "on" : "off",
                                    persistenceOption.Name(settings.persistence), settings.confirm ? "on" : "off"));
+  if (settings.finalJacobian)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the Jacobian is assembled at the solution\n"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  Jacobians assembled in the last solve: %" PetscInt_FMT "\n",
                                    work.events.thisSolve.Of<event::Assembly>()));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -62,6 +62,8 @@ PetscErrorCode Settings::SetFromOptions(SNES snes, compat::OptionItems PetscOpti
   PetscCall(persistenceOption.Read(PetscOptionsObject, &persistence, &given));
   PetscCall(PetscOptionsBool("-snes_momentum_confirm", "Confirm the relative test with the preconditioned residual",
                              "SNESMomentumSetConfirm", confirm, &confirm, nullptr));
+  PetscCall(PetscOptionsBool("-snes_momentum_final_jacobian", "Assemble the Jacobian at the solution",
+                             "SNESMomentumSetFinalJacobian", finalJacobian, &finalJacobian, nullptr));
   PetscCall(PetscOptionsReal("-snes_vi_zero_tolerance", "Distance at which a variable is on its bound", nullptr,
                              snes->vizerotolerance, &snes->vizerotolerance, nullptr));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -138,4 +140,14 @@ PetscErrorCode SNESMomentumSetConfirm(SNES snes, PetscBool confirm)
 PetscErrorCode SNESMomentumGetConfirm(SNES snes, PetscBool *confirm)
 {
   return Get(snes, &Settings::confirm, confirm);
+}
+
+PetscErrorCode SNESMomentumSetFinalJacobian(SNES snes, PetscBool assemble)
+{
+  return Set(snes, &Settings::finalJacobian, assemble);
+}
+
+PetscErrorCode SNESMomentumGetFinalJacobian(SNES snes, PetscBool *assemble)
+{
+  return Get(snes, &Settings::finalJacobian, assemble);
 }

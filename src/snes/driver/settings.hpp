@@ -17,7 +17,7 @@ constexpr EnumOption<SNESMomentumPersistenceType, 3> persistenceOption{
 struct Settings {
   PetscInt memory = 8;
   PetscReal assemblyCost = PETSC_DECIDE;
-  PetscBool rescue = PETSC_TRUE, confirm = PETSC_TRUE;
+  PetscBool rescue = PETSC_TRUE, confirm = PETSC_TRUE, finalJacobian = PETSC_FALSE;
   SNESMomentumPersistenceType persistence = SNES_MOMENTUM_PERSISTENCE_AUTO;
 
   PetscErrorCode SetFromOptions(SNES snes, compat::OptionItems PetscOptionsObject);

@@ -39,22 +39,45 @@ PetscErrorCode LaggedJacobian::Resume(SolveMethod method, bool keep)
   const bool samePC = IdOf(pc) == pc_ && TypeName(pc) == pcType_;
   if (!samePC) cost = AssemblyCost(snes_);
   const bool intact = it_.MatricesChangeWithinSolves() ? altered_.IsTaken() : !it_.MatricesChangedBetweenSolves();
-  exists_ = keep && IsReady() && samePC && intact && matrices_ == it_.matrices.Identity();
+  exists_ =
+      keep && exists_ && altered_.Sigma() == 0 && (samePC || !setUp_) && intact && matrices_ == it_.matrices.Identity();
   if (!exists_) PetscFunctionReturn(PETSC_SUCCESS);
   // The application may have used the KSP in the meantime, with its own matrices or with others.
   PetscCall(KSPGetOperators(snes_->ksp, &A, &P));
   PetscCall(KSPGetTotalIterations(snes_->ksp, &iterations));
-  if (A != snes_->jacobian || P != snes_->jacobian_pre || (altered_.IsTaken() && iterations != usersIterations_))
+  if (!setUp_ || A != snes_->jacobian || P != snes_->jacobian_pre ||
+      (altered_.IsTaken() && iterations != usersIterations_))
     PetscCall(SetUpSolver());
   else if ((resumed_ = altered_.IsTaken()))
     PetscCall(SetOperators(altered_.Operator(), altered_.Preconditioning(), false));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode LaggedJacobian::WarnIfUsedStale()
+{
+  PetscInt iterations;
+  Mat A;
+
+  PetscFunctionBegin;
+  if (!exists_ || age_ <= 1 || UserSetsLag() || IsDifferenced() || hasWarned_ || !snes_->ksp)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetTotalIterations(snes_->ksp, &iterations));
+  if (iterations == usersIterations_) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetOperators(snes_->ksp, &A, nullptr));
+  hasWarned_ = A == snes_->jacobian && !it_.matrices.HaveChanged();
+  if (hasWarned_)
+    PetscCall(
+        PetscFPrintf(CommOf(snes_), PETSC_STDERR,
+                     "Warning: the KSP of SNES type %s was used with a Jacobian from %" PetscInt_FMT
+                     " steps before the solution; assemble it again first, or use -snes_momentum_final_jacobian\n",
+                     TypeName(snes_), age_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LaggedJacobian::Suspend()
 {
   PetscFunctionBegin;
-  if (lent_) PetscCall(SetOperators(snes_->jacobian, snes_->jacobian_pre, false));
+  if (lent_ || (exists_ && !setUp_)) PetscCall(SetOperators(snes_->jacobian, snes_->jacobian_pre, false));
   PetscCall(KSPGetTotalIterations(snes_->ksp, &usersIterations_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,6 +61,8 @@ private:
   PetscErrorCode Resume(SolveMethod method, bool keep);
   // At the end of a solve: the KSP gets the application's matrices back.
   PetscErrorCode Suspend();
+  // Between solves: says so, once, if the application has solved with the old Jacobian.
+  PetscErrorCode WarnIfUsedStale();
   // At the current iterate, whatever -snes_lag_jacobian says. A domain error on any rank leaves none. One reduction.
   PetscErrorCode Assemble(bool setUp);
   // Takes whatever the matrices hold.
@@ -93,7 +95,7 @@ private:
   std::string pcType_;
   PetscInt age_ = 0, usersIterations_ = 0; // the KSP's total at the end of the last solve
   PetscInt period_ = -1;                   // of -snes_lag_preconditioner, in which the PC was last renewed
-  bool exists_ = false, setUp_ = false;
+  bool exists_ = false, setUp_ = false, hasWarned_ = false;
   bool lent_ = false;    // the KSP has the altered matrices
   bool resumed_ = false; // the PC is of the altered matrices, though it has had others since
 };
