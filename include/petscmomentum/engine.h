@@ -41,4 +41,15 @@ PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetConfirm(SNES snes, PetscBool 
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetFinalJacobian(SNES snes, PetscBool assemble);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetFinalJacobian(SNES snes, PetscBool *assemble);
 
+/* What limits, monitors, convergence tests and SNESGetIterationNumber() see as one iteration: each of the method's
+   STEPS, or a group of them that gains about what one of NEWTON's would. AUTO is NEWTON where a method that lags a
+   Jacobian adaptively meets a convergence test of the application's, or a limit set in code before the type. */
+typedef enum {
+  SNES_MOMENTUM_ITERATIONS_AUTO,
+  SNES_MOMENTUM_ITERATIONS_STEPS,
+  SNES_MOMENTUM_ITERATIONS_NEWTON
+} SNESMomentumIterationsType;
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetIterations(SNES snes, SNESMomentumIterationsType type);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetIterations(SNES snes, SNESMomentumIterationsType *type);
+
 #endif

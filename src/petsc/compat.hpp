@@ -90,8 +90,8 @@ inline Choice LimitsChosenInCode(SNES snes)
                       snes->stol != PetscReal(single ? 1e-5 : 1e-8) || snes->max_its != 50 || snes->max_funcs != 10000;
   return !snes->tolerancesset ? Choice::None : others ? Choice::Possible : Choice::Certain;
 #else
-  const bool others =
-      snes->rtol != snes->default_rtol || snes->abstol != snes->default_abstol || snes->stol != snes->default_stol;
+  const bool others = snes->rtol != snes->default_rtol || snes->abstol != snes->default_abstol ||
+                      snes->stol != snes->default_stol || snes->max_its != snes->default_max_its;
   return others ? Choice::Possible : Choice::None;
 #endif
 }

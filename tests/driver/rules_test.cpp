@@ -1,6 +1,7 @@
 // The driver's decisions, on lists of numbers.
 #include "snes/core/stall_test.hpp"
 #include "snes/driver/refresh_rule.hpp"
+#include "snes/driver/step_groups.hpp"
 #include "snes/driver/stopping.hpp"
 
 #include <gtest/gtest.h>
@@ -154,6 +155,29 @@ TEST(Stopping, FloorThatRoseToTheNormIsNoSolution)
   EXPECT_FALSE(RunsAway({{1, 0}, {1e-12, 1e12}}));
   EXPECT_FALSE(RunsAway({{1, 0}, {1e-3, 50}, {1e-6, 51}}));
   EXPECT_FALSE(RunsAway({{1e-16, 1}, {1e-16, 1}}));
+}
+
+std::vector<int> GroupEnds(const List &norms, PetscInt limit)
+{
+  StepGroups groups(norms[0], 1e-8 * norms[0]);
+  std::vector<int> ends;
+  for (size_t step = 1; step < norms.size(); ++step) {
+    if (!groups.Add(norms[step], limit - static_cast<PetscInt>(ends.size()))) continue;
+    groups.Close(norms[step]);
+    ends.push_back(static_cast<int>(step));
+  }
+  return ends;
+}
+
+TEST(Groups, DoubleTheirDigitsAndEndAtTheTarget)
+{
+  EXPECT_EQ(GroupEnds(Geometric(0.45, 24), 50), (std::vector{3, 9, 21, 24}));
+  EXPECT_EQ(GroupEnds({1, 1e-2, 1e-7, 1e-14}, 50), (std::vector{1, 2, 3}));
+}
+
+TEST(Groups, ShareTheGainUnderALowLimit)
+{
+  EXPECT_EQ(GroupEnds(Geometric(0.5, 27), 2), (std::vector{14, 27}));
 }
 
 TEST(Events, AreCountedByTypeAndShownWithTheirCause)

@@ -16,6 +16,7 @@ PetscErrorCode Driver::Reset()
   jacobian_.Reset();
   history_ = History();
   initialGuess_ = OwnedVec();
+  groupStep_ = OwnedVec();
   PetscCall(bounds::Release(snes_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -43,7 +44,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   floor_ = RoundingFloor();
   floor_.Note(norms);
   if (plan.usesJacobian) PetscCall(jacobian_.Resume(plan.solver, plan.keepsJacobian || jacobian_.UserSetsLag()));
-  PetscErrorCode code = norms.Finite() ? Report(false, PETSC_MAX_REAL) : EndNotFinite();
+  PetscErrorCode code = norms.Finite() ? Report(false) : EndNotFinite();
   if (code == PETSC_SUCCESS) code = Loop();
   if (code != PETSC_SUCCESS || snes_->reason < 0) jacobian_.Forget();
   if (plan.usesJacobian) PetscCall(jacobian_.Suspend());
@@ -51,7 +52,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   PetscCall(snes_->reason < 0 ? it_.ReturnToBest() : it_.Restore());
   PetscCall(it_.SynchronizeApplication());
   PetscCall(history_.memory.Learn(it_));
-  history_.hasSolved |= snes_->reason > 0 && snes_->iter > 0;
+  history_.hasSolved |= snes_->reason > 0 && s_.steps > 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,6 +70,8 @@ PetscErrorCode Driver::Begin()
     work.refresh.NoteAssembly();
   }
   work.refresh.BeginSolve(plan.restartSteps);
+  work.groupsSteps = GroupsSteps(plan);
+  s_.groups = {it_.FNorm(), it_.Target()};
   s_.newtonStall.Start(it_.FNorm());
   s_.watchesNewton = IsAdaptive() && plan.isRescued;
   if (!s_.watchesNewton) PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,7 +100,8 @@ PetscErrorCode Driver::Loop()
       proposal = Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LOCAL_MIN);
     else if (s_.watchesNewton && !traits.isRescue && s_.newtonStall.HasStalled(constants.newtonStall))
       proposal = Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINE_SEARCH);
-    else if (const Cause cause = JacobianIsDue(); cause != Cause::None) PetscCall(Assemble(cause, &proposal));
+    else if (const Cause cause = JacobianIsDue(); cause != Cause::None)
+      PetscCall(s_.groups.IsOpen() ? EndIteration() : Assemble(cause, &proposal)); // each has one at most
     else PetscCall(s_.strategy->Propose(&proposal));
     if (Running()) PetscCall(proposal.kind == Proposal::Kind::Step ? Accept(proposal) : Reject(proposal));
     if (!Running()) PetscCall(Conclude());
@@ -176,7 +180,7 @@ PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
   const bool checkIsDue = ++history_.assemblies >= history_.nextCheck || history_.equationsChange;
   if (jacobian_.Exists() && checkIsDue && ChecksEquations()) PetscCall(CheckEquations());
   if (jacobian_.Exists() || !Running()) PetscFunctionReturn(PETSC_SUCCESS);
-  if (snes_->iter == 0) PetscCall(End(SNES_DIVERGED_JACOBIAN_DOMAIN));
+  if (s_.steps == 0) PetscCall(End(SNES_DIVERGED_JACOBIAN_DOMAIN));
   *proposal = Proposal::Failure(Cause::JacobianFailed, SNES_DIVERGED_JACOBIAN_DOMAIN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -334,7 +338,7 @@ PetscErrorCode Driver::HandOver(Strategy &strategy, Cause cause)
   if (traits.origin == Strategy::Origin::Best) PetscCall(ReturnToBest());
   strategy.Begin();
   strategy.Restart();
-  if (traits.origin == Strategy::Origin::InitialGuess && snes_->iter > 0) {
+  if (traits.origin == Strategy::Origin::InitialGuess && s_.steps > 0) {
     // The way back counts as a step.
     Norms norms;
     it_.Save();

@@ -4,6 +4,7 @@
 #include "snes/driver/rounding_floor.hpp"
 #include "snes/driver/settings.hpp"
 #include "snes/driver/solve_memory.hpp"
+#include "snes/driver/step_groups.hpp"
 #include "snes/driver/strategy.hpp"
 
 namespace momentum
@@ -32,7 +33,9 @@ private:
     Cause wish = Cause::None;          // for a new Jacobian
     PetscInt begunIteration = -1;      // the last one for which the callbacks have run
     PetscInt scheduledAt = -1;         // the last one for which -snes_lag_jacobian was asked
-    PetscInt reportedLinearIterations = 0;
+    PetscInt steps = 0, reportedLinearIterations = 0;
+    StepGroups groups;
+    PetscReal errorBound = PETSC_MAX_REAL;    // the length of the last direction
     StallTest ownStall, newtonStall;          // by the strategy's limit, and of steps with a new Jacobian
     PetscReal longestStep = 0, freeSteps = 0; // see WeightInStall()
     bool watchesNewton = false, isBrief = false, hasRestarted = false;
@@ -52,11 +55,12 @@ private:
 
   bool ChecksEquations() const
   {
-    return IsAdaptive() && settings.confirm && it_.IsTested() && snes_->iter + history_.hasSolved > 0;
+    return IsAdaptive() && settings.confirm && it_.IsTested() && s_.steps + history_.hasSolved > 0;
   }
   bool Running() const { return snes_->reason == SNES_CONVERGED_ITERATING; }
   bool IsAdaptive() const { return s_.plan.adaptive && !jacobian_.UserSetsLag(); }
 
+  bool GroupsSteps(const Plan &plan) const;
   PetscErrorCode Begin();
   PetscErrorCode Loop();
   PetscErrorCode RunCallbacks();
@@ -74,9 +78,10 @@ private:
   PetscErrorCode ReturnToBest();
 
   PetscErrorCode Commit(const Proposal &step, bool atFloor = false);
-  PetscErrorCode Report(bool atFloor, PetscReal errorBound);
-  PetscErrorCode Test(bool atFloor, PetscReal errorBound);
-  PetscErrorCode IsConfirmed(PetscReal errorBound, bool *confirmed);
+  PetscErrorCode EndIteration(bool atFloor = false);
+  PetscErrorCode Report(bool atFloor);
+  PetscErrorCode Test(bool atFloor);
+  PetscErrorCode IsConfirmed(bool *confirmed);
   PetscErrorCode End(SNESConvergedReason reason);
   PetscErrorCode EndNotFinite();
 
@@ -84,7 +89,7 @@ private:
   Iteration &it_;
   LaggedJacobian &jacobian_;
   RoundingFloor floor_;
-  OwnedVec initialGuess_;
+  OwnedVec initialGuess_, groupStep_;
   History history_;
   State s_;
 };

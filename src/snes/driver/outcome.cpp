@@ -15,25 +15,60 @@ PetscErrorCode Driver::Commit(const Proposal &step, bool atFloor)
   PetscCall(it_.Adopt(step.norms));
   it_.path_ += step.norms.y;
   floor_.Note(step.norms);
-  ++snes_->iter;
+  ++s_.steps;
   if (suspect && !atFloor) PetscCall(floor_.IsReached(it_, false, &atFloor));
-  PetscCall(Report(atFloor, atFloor ? PETSC_MAX_REAL : step.norms.y / PetscMin(step.length, 1)));
+  s_.errorBound = atFloor ? PETSC_MAX_REAL : step.norms.y / PetscMin(step.length, 1);
+  if (work.groupsSteps) {
+    PetscCall(EnsureLike(it_.X(), groupStep_));
+    it_.Pass().Combine(groupStep_, {{s_.groups.IsOpen() ? PetscReal(1) : 0, groupStep_}, {1, it_.Y()}});
+    const bool complete = s_.groups.Add(step.norms.f, snes_->max_its - snes_->iter);
+    if (!complete && !atFloor && !s_.passed && Running() && !it_.IsOutOfResiduals()) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(EndIteration(atFloor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Driver::Report(bool atFloor, PetscReal errorBound)
+// An application with its own test, or with a limit in its source, was written for Newton's few long steps.
+bool Driver::GroupsSteps(const Plan &plan) const
+{
+  if (settings.iterations != SNES_MOMENTUM_ITERATIONS_AUTO)
+    return settings.iterations == SNES_MOMENTUM_ITERATIONS_NEWTON && it_.IsTested();
+  return plan.isRescued && !jacobian_.UserSetsLag() && it_.IsTested() &&
+         (snes_->ops->converged != SNESConvergedDefault ||
+          (settings.limitSetInCode && snes_->max_its >= constants.fewestIterationsToPredict));
+}
+
+// The application sees the sum of a group's steps, and the method goes on from its last one.
+PetscErrorCode Driver::EndIteration(bool atFloor)
+{
+  const bool grouped = s_.groups.IsOpen() && !atFloor;
+  const PetscReal lastStep = snes_->ynorm;
+
+  PetscFunctionBegin;
+  ++snes_->iter;
+  s_.groups.Close(it_.FNorm());
+  if (grouped) PetscCall(it_.Norm(groupStep_, &snes_->ynorm));
+  if (grouped) PetscCall(VecSwap(groupStep_, it_.Y()));
+  PetscCall(Report(atFloor));
+  if (!grouped || !Running()) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecSwap(groupStep_, it_.Y()));
+  snes_->ynorm = lastStep;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Report(bool atFloor)
 {
   const PetscInt linearIterations = snes_->linear_its - std::exchange(s_.reportedLinearIterations, snes_->linear_its);
 
   PetscFunctionBegin;
   PetscCall(SNESLogConvergenceHistory(snes_, it_.FNorm(), linearIterations));
   if (compat::monitorsRunBeforeTest) PetscCall(SNESMonitor(snes_, snes_->iter, it_.FNorm()));
-  if (Running()) PetscCall(Test(atFloor, errorBound));
+  if (Running()) PetscCall(Test(atFloor));
   if (!compat::monitorsRunBeforeTest) PetscCall(SNESMonitor(snes_, snes_->iter, it_.FNorm()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Driver::Test(bool atFloor, PetscReal errorBound)
+PetscErrorCode Driver::Test(bool atFloor)
 {
   const bool tested = snes_->normschedule == SNES_NORM_ALWAYS, atLimit = snes_->iter >= snes_->max_its;
   SNESConvergedReason &reason = snes_->reason;
@@ -50,7 +85,7 @@ PetscErrorCode Driver::Test(bool atFloor, PetscReal errorBound)
   if ((smallStep && !atFloor) || (steep && s_.strategy->Describe().isRescue)) reason = SNES_CONVERGED_ITERATING;
   if (Running() && atLimit) reason = tested ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITS;
 
-  if (!atLimit) PetscCall(IsConfirmed(errorBound, &confirmed));
+  if (!atLimit) PetscCall(IsConfirmed(&confirmed));
   if (confirmed) PetscFunctionReturn(PETSC_SUCCESS);
   s_.passed = std::exchange(reason, SNES_CONVERGED_ITERATING);
   s_.passedNorm = it_.FNorm();
@@ -60,26 +95,27 @@ PetscErrorCode Driver::Test(bool atFloor, PetscReal errorBound)
 }
 
 // Whether the error agrees with the test's verdict. The last direction bounds it, or else P^-1 F estimates it.
-PetscErrorCode Driver::IsConfirmed(PetscReal errorBound, bool *confirmed)
+PetscErrorCode Driver::IsConfirmed(bool *confirmed)
 {
   const bool relative =
       snes_->reason == SNES_CONVERGED_FNORM_RELATIVE || snes_->reason == SNES_CONVERGED_SNORM_RELATIVE;
   const bool applicationDecides = snes_->ops->converged != SNESConvergedDefault ||
                                   (snes_->linesearch && HasType(snes_->linesearch, SNESLINESEARCHSHELL));
-  const auto confirms = [&](PetscReal error) {
-    return ConfirmsNorm(error, it_.Path(), it_.XNorm(), Tolerances::Of(it_));
+  const auto confirms = [&](PetscReal size) {
+    return ConfirmsNorm(size, it_.Path(), it_.XNorm(), Tolerances::Of(it_));
   };
+  PetscReal error;
   Vec estimate;
 
   PetscFunctionBegin;
   *confirmed = !relative || applicationDecides || !settings.confirm || !s_.plan.usesJacobian || it_.FNorm() == 0 ||
-               HasType(jacobian_.solver.Preconditioner(), PCNONE) || confirms(errorBound) ||
+               HasType(jacobian_.solver.Preconditioner(), PCNONE) || confirms(s_.errorBound) ||
                !(jacobian_.CanSolve() || jacobian_.CanBeRefined());
   if (*confirmed || !jacobian_.CanSolve()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(it_.Scratch(&estimate));
   PetscCall(jacobian_.Precondition(it_.F(), estimate));
-  PetscCall(it_.Norm(estimate, &errorBound));
-  *confirmed = confirms(errorBound);
+  PetscCall(it_.Norm(estimate, &error));
+  *confirmed = confirms(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,6 +132,9 @@ PetscErrorCode Driver::End(SNESConvergedReason reason)
     snes_->reason = it_.FNorm() <= snes_->ttol ? SNES_CONVERGED_FNORM_RELATIVE : s_.passed;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(it_.Restore());
+  if (s_.groups.IsOpen()) PetscCall(EndIteration());
+  if (!Running() || s_.passed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReturnToBest());
   if (Running() && !it_.IsOutOfResiduals()) PetscCall(floor_.IsReached(it_, true, &atFloor));
   if (atFloor) {
@@ -131,6 +170,8 @@ PetscErrorCode Driver::View(PetscViewer viewer, const Plan &plan, PetscReal tole
 
   PetscFunctionBegin;
   if (plan.predicts) PetscCall(PetscViewerASCIIPrintf(viewer, "  memory: %" PetscInt_FMT " solves\n", settings.memory));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  iterations: %s, so %s\n", iterationsOption.Name(settings.iterations),
+                                   GroupsSteps(plan) ? "groups of steps like Newton's" : "single steps"));
   if (!plan.usesJacobian) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(jacobian_.solver.View(plan.solver, tolerance, viewer));
   if (plan.adaptive)

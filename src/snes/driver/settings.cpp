@@ -60,6 +60,7 @@ PetscErrorCode Settings::SetFromOptions(SNES snes, compat::OptionItems PetscOpti
   PetscCall(PetscOptionsBool("-snes_momentum_rescue", "Go on in pseudo-time after a stall", "SNESMomentumSetRescue",
                              rescue, &rescue, nullptr));
   PetscCall(persistenceOption.Read(PetscOptionsObject, &persistence, &given));
+  PetscCall(iterationsOption.Read(PetscOptionsObject, &iterations, &given));
   PetscCall(PetscOptionsBool("-snes_momentum_confirm", "Confirm the relative test with the preconditioned residual",
                              "SNESMomentumSetConfirm", confirm, &confirm, nullptr));
   PetscCall(PetscOptionsBool("-snes_momentum_final_jacobian", "Assemble the Jacobian at the solution",
@@ -150,4 +151,18 @@ PetscErrorCode SNESMomentumSetFinalJacobian(SNES snes, PetscBool assemble)
 PetscErrorCode SNESMomentumGetFinalJacobian(SNES snes, PetscBool *assemble)
 {
   return Get(snes, &Settings::finalJacobian, assemble);
+}
+
+PetscErrorCode SNESMomentumSetIterations(SNES snes, SNESMomentumIterationsType type)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCall(iterationsOption.Check(AsObject(snes), type));
+  PetscCall(Set(snes, &Settings::iterations, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESMomentumGetIterations(SNES snes, SNESMomentumIterationsType *type)
+{
+  return Get(snes, &Settings::iterations, type);
 }

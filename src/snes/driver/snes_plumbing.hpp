@@ -40,6 +40,8 @@ public:
     const bool chosen = choice == compat::Choice::Certain ||
                         (choice == compat::Choice::Possible && Solver::limits.residuals == stockLimits.residuals);
     ReplaceLimits(snes, stockLimits, chosen ? stockLimits : Solver::limits);
+    data->GetDriver().settings.limitSetInCode =
+        choice != compat::Choice::None && snes->max_its != Solver::limits.iterations;
     PetscCall(bounds::ReplaceInheritedTest(snes));
     if (snes->ksp) PetscCall(KSPOf(snes).NoteChoices());
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -97,7 +97,8 @@ struct Workspace {
   PetscReal RequiredRate() const
   {
     const SNES snes = it.Snes();
-    return momentum::RequiredRate(it.FNorm(), snes->rtol > 0 ? it.Target() : 0, snes->max_its - snes->iter);
+    return momentum::RequiredRate(it.FNorm(), snes->rtol > 0 && !groupsSteps ? it.Target() : 0,
+                                  snes->max_its - snes->iter);
   }
   // Whether that takes Newton's steps, as under a limit that was chosen for them.
   bool IsShortOfIterations() const { return RequiredRate() < PetscMin(refresh.LastRate(), constants.clearGain); }
@@ -106,6 +107,7 @@ struct Workspace {
   LaggedJacobian jacobian;
   EventLog events;
   RefreshRule refresh;
+  bool groupsSteps = false; // an iteration of the SNES is several steps
 };
 
 } // namespace momentum
