@@ -57,7 +57,7 @@ TEST(Subspace, ScalesEquationsThatDifferInSignOrSize)
 
 TEST(Subspace, KeepsAWeakPreconditionerOfALinearProblem)
 {
-  EXPECT_EQ(SolveAndCheck(shifted, subspace + "-pc_type jacobi").jacobians, 1);
+  EXPECT_EQ(SolveAndCheck(shifted, subspace + "-pc_type jacobi -snes_momentum_confirm false").jacobians, 1);
 }
 
 TEST(Subspace, RefreshesAJacobianThatHasGoneStale)

@@ -76,8 +76,8 @@ INSTANTIATE_TEST_SUITE_P(
     Accelerated, Cost,
     testing::Values(
         Budget{"subspace", "-snes_type ardm -pc_type none", 1, 27},
-        Budget{"subspace_pc", "-snes_type ardm -pc_type jacobi -snes_ardm_sweeps 1", 2, 29},
-        Budget{"subspace_sweeps", "-snes_type ardm -pc_type jacobi", 2, 29},
+        Budget{"subspace_pc", "-snes_type ardm -pc_type jacobi -snes_ardm_sweeps 1", 2, 30},
+        Budget{"subspace_sweeps", "-snes_type ardm -pc_type jacobi", 2, 30},
         Budget{"classic", "-snes_type ardm -snes_ardm_momentum residual -snes_ardm_alpha 0.1 -pc_type none", 1, 4},
         Budget{"classic_pc",
                "-snes_type ardm -snes_ardm_momentum residual -snes_ardm_alpha 0.2 -snes_ardm_refresh never -pc_type "

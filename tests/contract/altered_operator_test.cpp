@@ -38,7 +38,8 @@ Equations Trapped()
   return chain;
 }
 
-// Reports domain errors in two Jacobians after the first step: one starts the rescue, and one ends its gradient steps.
+// Reports domain errors in three Jacobians after the first step. They end the method's steps, Newton's and the
+// gradient's.
 class Setback
 {
 public:
@@ -54,7 +55,7 @@ private:
   {
     return Guarded([&, &self = *static_cast<Setback *>(setback)] {
       OK(self.routine_(snes, x, J, P, self.context_));
-      if (snes->iter > 0 && self.errors_++ < 2) OK(SNESSetJacobianDomainError(snes));
+      if (snes->iter > 0 && self.errors_++ < 3) OK(SNESSetJacobianDomainError(snes));
     });
   }
 
@@ -158,15 +159,16 @@ TEST_P(Rescued, KSPSolvesWithTheApplicationsMatrixAfterwards)
   Application app(Trapped(), Hasty("-pc_type redundant -ksp_type preonly"));
   app.SetFromOptions();
   const Setback setback(app.snes);
-  // Ends the solve when the PC has twice not been of the application's matrix: at the setback, and shifted.
+  // Ends the solve when the PC has thrice not been of the application's matrix: at two setbacks, and shifted.
   int mismatches = 0;
   const auto test = [](SNES snes, PetscInt step, PetscReal, PetscReal, PetscReal, SNESConvergedReason *reason,
                        void *context) {
     return Guarded([&, &count = *static_cast<int *>(context)] {
       count += step > 0 && (PCOf(snes)->pmat != snes->jacobian_pre || compat::IsOutdated(PCOf(snes)));
-      *reason = count == 2 ? SNES_CONVERGED_ITS : SNES_CONVERGED_ITERATING;
+      *reason = count == 3 ? SNES_CONVERGED_ITS : SNES_CONVERGED_ITERATING;
     });
   };
+  OK(SNESMomentumSetIterations(app.snes, SNES_MOMENTUM_ITERATIONS_STEPS));
   OK(SNESSetConvergenceTest(app.snes, test, &mismatches, nullptr));
   Outcome outcome{};
   EXPECT_TRUE(Says(Decisions(app.snes, [&] { outcome = app.SolveUnchecked(); }), {"pseudo-time step with"}));

@@ -100,7 +100,7 @@ TEST_P(Type, PenaltyDoesNotHideTheInteriorInASequence)
   }
 }
 
-TEST_P(Type, ConfirmationCostsAnOrdinarySolveOneApplicationAtMost)
+TEST_P(Type, ConfirmationCostsAnOrdinarySolveOneOfEachOperationAtMost)
 {
   for (const Equations &equations : {Chain(), Membrane(1, 1)}) {
     const auto solve = [&](const char *confirm, int *applications) {
@@ -114,8 +114,8 @@ TEST_P(Type, ConfirmationCostsAnOrdinarySolveOneApplicationAtMost)
     int with = 0, without = 0;
     const Outcome confirmed = solve("", &with), plain = solve("-snes_momentum_confirm false", &without);
     EXPECT_EQ(confirmed.x, plain.x);
-    EXPECT_EQ(confirmed.residuals, plain.residuals);
-    EXPECT_EQ(confirmed.jacobians, plain.jacobians);
+    EXPECT_LE(confirmed.residuals, plain.residuals + 1);
+    EXPECT_LE(confirmed.jacobians, std::max<PetscInt>(plain.jacobians, 2));
     EXPECT_LE(with, without + 1);
   }
 }

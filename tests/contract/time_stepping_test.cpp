@@ -184,7 +184,8 @@ TEST_P(Type, PCIsSetUpOncePerJacobian)
   OK(TSSetFromOptions(run.ts));
   const CountedPC pc(run.snes);
   OK(TSSolve(run.ts, run.app.x));
-  EXPECT_EQ(pc.setUps, run.jacobians);
+  // nesterov has no use for the one that shows whether they change the equations.
+  EXPECT_EQ(pc.setUps, run.jacobians - Is(SNESNESTEROV));
   if (Is(SNESLAGQN)) {
     EXPECT_LT(pc.setUps, Evolution::steps);
   }

@@ -135,8 +135,8 @@ TEST(Stopping, OnlyASmallSlowStepAboveTheTargetSuggestsTheFloor)
 
 TEST(Stopping, ErrorIsMeasuredAgainstThePathOrTheResolution)
 {
-  EXPECT_TRUE(ConfirmsNorm(0.9e-5, 1, 1, usual));
-  EXPECT_FALSE(ConfirmsNorm(1.1e-5, 1, 1, usual));
+  EXPECT_TRUE(ConfirmsNorm(0.9e-6, 1, 1, usual));
+  EXPECT_FALSE(ConfirmsNorm(1.1e-6, 1, 1, usual));
   EXPECT_TRUE(ConfirmsNorm(1e-3, 1, 1e6, usual));
   EXPECT_FALSE(ConfirmsNorm(0.2, 1, 1, {1e-2, 0, 1e-2}));
 }

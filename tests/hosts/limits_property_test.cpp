@@ -64,7 +64,6 @@ void DrawMethod(OptionList &list)
   list.Maybe(0.15, "snes_momentum_assembly_cost", {"0", "2", "1000"});
   list.Maybe(0.15, "snes_momentum_rescue", {"false"});
   list.Maybe(0.1, "snes_momentum_confirm", {"false"});
-  list.Maybe(0.15, "snes_momentum_final_jacobian", {"true"});
   list.Maybe(0.25, "snes_momentum_iterations", {"steps", "newton", "newton"});
   list.Maybe(0.25, "snes_momentum_persistence", {"auto", "brief", "long"});
 }
@@ -99,6 +98,7 @@ struct Case {
     DrawMethod(ours);
     method = ours.text;
     list.text = draw.OneOf<std::string>({Lu(comm), Lu(comm), Ilu(comm), " -pc_type jacobi", " -pc_type none"});
+    if (list.text != " -pc_type none") list.Maybe(0.15, "snes_momentum_final_jacobian", {"true"});
     list.text += " -ksp_max_it " + std::to_string(linearLimit);
     list.Maybe(0.35, "ksp_type", {"preonly", "gmres", "fgmres", "bcgs", "cg"});
     list.Maybe(0.2, "ksp_rtol", {"1e-1", "1e-3", "1e-10"});

@@ -155,7 +155,7 @@ TEST(View, ShowsTheSettingsAndTheAssemblies)
 
 TEST(Monitor, ShowsEachStepAndWhyEachJacobianIsAssembled)
 {
-  Solver solver("-snes_lagqn_lag 1");
+  Solver solver("-snes_lagqn_refresh periodic -snes_lagqn_lag 1");
   const std::string text = ViewerOutput([&](PetscViewer viewer) {
     OK(SNESLagQNSetMonitor(solver.snes, viewer));
     EXPECT_EQ(Get(solver.snes, SNESLagQNGetMonitor), viewer);

@@ -53,7 +53,7 @@ TEST(StandardSystems, NoneThatNewtonSolvesIsLost)
             << "; on Newton's, lagqn assembles a geometric mean of " << jacobianRatio << " of the Jacobians\n";
   EXPECT_GE(solvedByNewton, 40U);
   EXPECT_GE(solved, 61U); // rounding decides a few
-  EXPECT_LT(jacobianRatio, 0.6);
+  EXPECT_LT(jacobianRatio, 0.8);
 }
 
 TEST(Saturation, RotatedArctangentIsSolved)

@@ -220,8 +220,11 @@ TEST(SafeCP, ChecksRunUnderLagqn)
   };
   OK(SNESLineSearchSetPostCheck(system.Search(), limit, nullptr));
   EXPECT_TRUE(system.Solve().Solved());
-  for (size_t k = 1; k < system.iterates.size(); ++k)
-    EXPECT_LE(Norm(Combine(1, system.iterates[k], -1, system.iterates[k - 1])), 1 + 1e-12);
+  const auto first = system.iterates.begin();
+  for (auto next = first + 1; next != system.iterates.end(); ++next) {
+    const bool goesBack = std::find(first, next, *next) != next;
+    EXPECT_TRUE(goesBack || Norm(Combine(1, *next, -1, next[-1])) <= 1 + 1e-12) << "iterate " << next - first;
+  }
 }
 
 TEST(SafeCP, SavesNewtonIterationsOnAPowerLaw)

@@ -136,7 +136,7 @@ TEST_P(Update, WorksWithEverySearchAndBothRefreshes)
 }
 
 // Every duplicate of a vector takes a reference to what is composed with it.
-TEST_P(Update, HoldsAtMostTwoVectorsForEachPairAndNineMore)
+TEST_P(Update, HoldsAtMostTwoVectorsForEachPairAndTenMore)
 {
   System system(Chain(2, 0.7), Reals(10, 3),
                 "-snes_type lagqn -ksp_type preonly -snes_lagqn_depth 3 -snes_lagqn_update " + GetParam());
@@ -146,7 +146,7 @@ TEST_P(Update, HoldsAtMostTwoVectorsForEachPairAndNineMore)
   for (const OwnedVec *v : {&system.x, &system.f}) OK(PetscObjectCompose(v->Object(), "marker", marker.Object()));
   ASSERT_TRUE(system.Solve().Solved());
   OK(PetscObjectGetReference(marker.Object(), &references));
-  EXPECT_EQ(references - 3, GetParam() == "none" ? 8 : 2 * 3 + 9);
+  EXPECT_EQ(references - 3, GetParam() == "none" ? 9 : 2 * 3 + 10);
 }
 
 INSTANTIATE_TEST_SUITE_P(, Update, testing::Values("multisecant", "lbfgs", "broyden", "none"),

@@ -24,6 +24,8 @@ struct Constants {
 
   // Stalls
   StallLimit newtonStall{0.5, 15};           // Newton's method that has not halved the norm by then rarely recovers
+  StallLimit briefStall{0.5, 6};             // about what Newton's method takes to fail past a limit point
+  PetscReal idleLinearSolves = 10;           // that run to the KSP's limit without a gain, before all is given up
   PetscReal levelRate = 0.95;                // a step that leaves more of the norm is at a local minimum of it...
   int levelSteps = 3;                        // ...if it happens so often in a row
   PetscReal energyStepWeight = 0.25;         // a step that lowers an energy makes progress that the norm hides
@@ -40,9 +42,15 @@ struct Constants {
   PetscReal floorValidity = 1e-3; // x may move by this share before its floor is measured again
   PetscReal unexplained = 0.9;    // rows above their own floor may make up this much of a norm that is at the floor
   PetscReal roughness = 0.05;     // a second difference above this share of the first is a kink, not noise
-  PetscReal ordinaryExcess = 1e3; // an ordinary residual hides an error this far above rtol, in its smooth modes
+  PetscReal runawayGain = 1e3;    // with this much more of the norm, x is near its solution already
+  PetscReal ordinaryExcess = 100; // an ordinary residual hides an error this far above rtol, in its smooth modes
   PetscInt checkInterval = 8;     // times the assemblies so far, until their effect on F is looked for again
   PetscReal roundingUlps = 1e3;   // a difference below this is rounding
+
+  // Newton's path
+  PetscReal newtonNonlinearity = 0.25;  // Kantorovich's h <= 1/2, within which the root is unique
+  PetscReal shortcutNonlinearity = 0.5; // half of what a step shows where the Jacobian has turned singular
+  PetscReal minorStep = 0.01; // of the way since Newton's last iterate; at 0.05 trace species still change sign
 
   // When a new Jacobian pays
   PetscReal refreshPatience = 0.25;   // of its price, to be wasted first: one slow step is no evidence
@@ -70,8 +78,6 @@ struct Constants {
 
   // Searches
   PetscReal sufficientDecrease = 1e-4; // Armijo's condition, as in PETSc's bt
-  PetscReal naturalSlack = 4;          // on the natural monotonicity test: secant steps are not Newton's
-  PetscInt staleTrials = 4;            // with a Jacobian that can be replaced; more cost as much as it does
   PetscInt fewTrials = 6;              // cubic models have cut the step a thousandfold or more by then
   PetscReal lenientSlope = 0.9;        // the usual curvature condition of quasi-Newton methods
   PetscReal asymmetry = 0.05;          // above the error of differenced Jacobians, below that of convection
@@ -79,12 +85,10 @@ struct Constants {
   StallLimit energyStall{0.5, 12};     // searches along an energy under newtonls, well within its limit of 50
 
   // Earlier solves
-  PetscInt fewestIterationsToPredict = 5; // with a lower limit, the caller is after those very steps
-  PetscReal alikeShare = 0.1;             // initial residuals this close are equal load steps
-  PetscReal stepWeight = 0.01;            // enough for the earlier steps to settle what the residuals leave open
-  PetscReal trustedMiss = 0.8;            // a prediction that missed by less of the way was an improvement
-  PetscReal similarRise = 3;              // stiff structures raise the norm alike from step to step
-  PetscReal dependentPivot = 1e-12;       // normal equations have no digits left below this
+  PetscInt wholeSolve = 5;          // with a lower limit, the caller is after those very steps
+  PetscReal alikeShare = 0.1;       // initial residuals this close are equal load steps
+  PetscReal stepWeight = 0.01;      // enough for the earlier steps to settle what the residuals leave open
+  PetscReal dependentPivot = 1e-12; // normal equations have no digits left below this
 
   // The rescue
   PetscInt gradientIterations = 5;   // of LSQR: more would bring back the small singular values
@@ -93,7 +97,7 @@ struct Constants {
   PetscReal flowErrorGrowth = 0.015; // for each step without progress: long steps damp an oscillating flow
   PetscReal boldestFlowError = 1.2;  // beyond this the steps no longer follow the flow
   PetscReal largestFlowError = 2;    // rejected
-  int flowRejections = 12;           // in a row, or as many linear solves' limits without a gain
+  int flowRejections = 12;           // in a row: the shift has grown ten million times by then
 
   // The step size of ardm and nesterov
   PetscReal classicStability = 1.2; // alpha L; the limit is 3/2, and L is estimated from below

@@ -19,6 +19,7 @@ constexpr const char *causes[] = {"none",
                                   "each of these steps needs one",
                                   "at the solution",
                                   "its routine changes the equations",
+                                  "the step was too nonlinear",
                                   "the step failed",
                                   "the linear solve failed",
                                   "the preconditioner failed",
@@ -64,6 +65,10 @@ struct Describer {
     return Format("prediction from earlier solves %s, contraction %.3g", e.taken ? "taken" : "dropped", e.contraction);
   }
   auto operator()(const event::Assembly &e) const { return Format("new Jacobian: %s", Describe(e.cause)); }
+  auto operator()(const event::Return &e) const
+  {
+    return Format("back to Newton's last iterate, %" PetscInt_FMT " steps ago", e.shortcuts);
+  }
   auto operator()(const event::Restart &e) const { return Format("restart: %s", Describe(e.cause)); }
   auto operator()(const event::Handover &e) const
   {

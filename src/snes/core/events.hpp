@@ -24,6 +24,7 @@ enum class Cause {
   Fallback,
   AtSolution,
   EquationsChange,
+  Nonlinear,
   StepFailed,
   LinearSolveFailed,
   PreconditionerFailed,
@@ -67,6 +68,9 @@ struct Prediction {
 struct Assembly {
   Cause cause;
 };
+struct Return {
+  PetscInt shortcuts;
+};
 struct Restart {
   Cause cause;
 };
@@ -87,9 +91,9 @@ struct RowScaling {
 
 } // namespace event
 
-using Event =
-    std::variant<event::SecantStep, event::MomentumStep, event::SearchedStep, event::PseudoTimeStep, event::Prediction,
-                 event::Assembly, event::Restart, event::Handover, event::StepSize, event::Sweeps, event::RowScaling>;
+using Event = std::variant<event::SecantStep, event::MomentumStep, event::SearchedStep, event::PseudoTimeStep,
+                           event::Prediction, event::Assembly, event::Return, event::Restart, event::Handover,
+                           event::StepSize, event::Sweeps, event::RowScaling>;
 
 // The line that a monitor shows.
 std::string Describe(const Event &event);

@@ -34,6 +34,7 @@ public:
   // The current iterate and its residual, from Save() until the trial point is accepted or dropped.
   Vec SavedX() const { return savedX_; }
   Vec SavedF() const { return savedF_; }
+  Vec SavedWholeF() const { return bounded_ ? savedWholeF_ : savedF_; }
   // For use within one function. Allocated when it is first asked for.
   PetscErrorCode Scratch(Vec *scratch);
 

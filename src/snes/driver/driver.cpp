@@ -35,7 +35,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   s_.plan = plan;
   s_.strategy = plan.strategies.front();
   s_.firstRescue = plan.strategies.size();
-  s_.reportedLinearIterations = snes_->linear_its;
+  s_.reportedLinearIterations = s_.countedLinearIterations = snes_->linear_its;
   snes_->reason = SNES_CONVERGED_ITERATING;
   snes_->iter = snes_->numFailures = snes_->numLinearSolveFailures = 0;
   work.events.thisSolve = {};
@@ -63,12 +63,16 @@ PetscErrorCode Driver::Begin()
   PetscFunctionBegin;
   if (history_.memory.IsRepetition(it_)) {
     history_.memory.Forget();
+    history_.path = NewtonPath();
+    history_.hasSolved = history_.hadSolved;
     history_.firstRate = 1;
     history_.assemblies = 0;
     history_.nextCheck = History().nextCheck;
     if (!jacobian_.UserSetsLag()) jacobian_.Forget();
     work.refresh.NoteAssembly();
   }
+  history_.hadSolved = history_.hasSolved;
+  history_.path.BeginSolve();
   work.refresh.BeginSolve(plan.restartSteps);
   work.groupsSteps = GroupsSteps(plan);
   s_.groups = {it_.FNorm(), it_.Target()};
@@ -92,21 +96,36 @@ PetscErrorCode Driver::Loop()
   PetscFunctionBegin;
   PetscCall(Running() ? Begin() : Conclude());
   while (Running()) {
-    const Strategy::Traits traits = s_.strategy->Describe();
     Proposal proposal;
     if (std::exchange(s_.begunIteration, snes_->iter) < snes_->iter) PetscCall(RunCallbacks());
+    else if (const Proposal stall = StallVerdict(); stall.kind == Proposal::Kind::Failure) proposal = stall;
+    else if (const Cause cause = JacobianIsDue(); cause != Cause::None) PetscCall(Renew(cause, &proposal));
     else if (std::exchange(s_.mayPredict, false)) PetscCall(Predict());
-    else if (s_.ownStall.HasStalled(traits.stall))
-      proposal = Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LOCAL_MIN);
-    else if (s_.watchesNewton && !traits.isRescue && s_.newtonStall.HasStalled(constants.newtonStall))
-      proposal = Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINE_SEARCH);
-    else if (const Cause cause = JacobianIsDue(); cause != Cause::None)
-      PetscCall(s_.groups.IsOpen() ? EndIteration() : Assemble(cause, &proposal)); // each has one at most
-    else PetscCall(s_.strategy->Propose(&proposal));
+    else PetscCall(Propose(&proposal));
     if (Running()) PetscCall(proposal.kind == Proposal::Kind::Step ? Accept(proposal) : Reject(proposal));
     if (!Running()) PetscCall(Conclude());
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Proposal Driver::StallVerdict()
+{
+  const Strategy::Traits traits = s_.strategy->Describe();
+  if (s_.ownStall.HasStalled(traits.stall)) return Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LOCAL_MIN);
+  if (!s_.watchesNewton || s_.passed) return {};
+
+  PetscInt longest = 0;
+  (void)KSPGetTolerances(snes_->ksp, nullptr, nullptr, nullptr, &longest);
+  const StallLimit linear{constants.clearGain,
+                          constants.idleLinearSolves * PetscMax(longest, constants.pseudoTimeStall.steps)};
+  s_.linearStall.Note(linear, it_.BestNorm(),
+                      snes_->linear_its - std::exchange(s_.countedLinearIterations, snes_->linear_its));
+  if (s_.linearStall.HasStalled(linear)) return Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINEAR_SOLVE);
+
+  // The last strategy has nothing to make way for, and goes on as long as newtonls would.
+  const bool watched = !traits.isRescue && s_.stage + 1 < s_.plan.strategies.size();
+  const bool stalled = watched && s_.newtonStall.HasStalled(s_.isBrief ? constants.briefStall : constants.newtonStall);
+  return stalled ? Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINE_SEARCH) : Proposal();
 }
 
 PetscErrorCode Driver::RunCallbacks()
@@ -133,13 +152,13 @@ PetscErrorCode Driver::Predict()
 
   PetscFunctionBegin;
   // Where one step solves the problem, a prediction only adds to it. And it would pass by the application's checks.
-  const bool wanted = s_.plan.predicts && history_.firstRate * it_.FNorm() > it_.Target() && it_.IsTested() &&
-                      snes_->max_its >= constants.fewestIterationsToPredict && !jacobian_.UserSetsLag() &&
-                      !internals::HasStepChecks(snes_) && !history_.equationsChange;
+  const bool wanted = s_.plan.predicts && history_.firstRate * it_.FNorm() > it_.Target() && IsWholeSolve() &&
+                      !jacobian_.UserSetsLag() && !internals::HasStepChecks(snes_) && !history_.equationsChange;
   PetscCall(history_.memory.Predict(it_, wanted ? settings.memory : 0, &norms, &tried));
-  const bool better =
-      tried && norms.Finite() && norms.f < it_.Ceiling() && history_.memory.IsGood(norms.f / it_.FNorm());
+  bool better = tried && norms.Finite() && norms.f < it_.FNorm();
+  if (better && FollowsPath()) PetscCall(history_.path.Judge(it_, jacobian_, norms, false, &better));
   if (tried) PetscCall(work.events.Record(event::Prediction{better, norms.f / it_.FNorm()}));
+  if (better) jacobian_.NoteMove();
   if (better) PetscCall(Commit(Proposal::Step(norms)));
   else if (tried) PetscCall(it_.Restore());
   jacobian_.cost.BeginStep();
@@ -157,8 +176,69 @@ Cause Driver::JacobianIsDue() const
   if (need != Strategy::Jacobian::FreshEntries && !jacobian_.IsReady()) return Cause::Altered;
   if (jacobian_.Age() == 0 || s_.passed) return Cause::None;
   if (history_.equationsChange) return Cause::EquationsChange;
+  if (FollowsPath() && history_.path.NeedsJacobian()) return Cause::Nonlinear;
   if (jacobian_.Age() > s_.plan.longestLag) return Cause::LagReached;
-  return s_.plan.adaptive ? work.refresh.Verdict(it_.Target()) : Cause::None;
+  return s_.plan.adaptive ? work.refresh.Verdict(it_.Target(), KeepsToPath() ? history_.path.Shortcuts() : 0)
+                          : Cause::None;
+}
+
+// Where a solve starts near its root, all its Jacobians are of Newton's own iterates, so shortcuts count only if they
+// arrive. A cold start has no such path to keep to, and an active set changes the Jacobian without any nonlinearity:
+// those give up only shortcuts that have led astray.
+PetscErrorCode Driver::Renew(Cause cause, Proposal *proposal)
+{
+  NewtonPath &path = history_.path;
+
+  PetscFunctionBegin;
+  if (FollowsPath() && path.Shortcuts() > 0 && (KeepsToPath() || s_.goesBack)) {
+    PetscCall(work.events.Record(event::Return{path.Shortcuts()}));
+    const PetscReal way = path.WayToLastIterate();
+    path.Rejoin();
+    s_.wish = cause;
+    PetscCall(GoBackTo(path.LastIterate(), way));
+  } else if (s_.groups.IsOpen()) {
+    PetscCall(EndIteration()); // each has one Jacobian at most
+  } else {
+    PetscCall(Assemble(cause, proposal));
+  }
+  s_.goesBack = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Propose(Proposal *proposal)
+{
+  const bool fresh = jacobian_.Age() == 0;
+  bool admitted = true;
+
+  PetscFunctionBegin;
+  PetscCall(s_.strategy->Propose(proposal));
+  // A Krylov solve with a differenced operator gives Newton's step, however old its preconditioner.
+  if (!FollowsPath() || (jacobian_.IsDifferenced() && s_.plan.solver != SolveMethod::Apply))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (proposal->kind == Proposal::Kind::Step)
+    PetscCall(history_.path.Judge(it_, jacobian_, proposal->norms, fresh, &admitted));
+  if (!admitted)
+    *proposal = HasNewtonSteps() ? Proposal::Failure(Cause::Nonlinear) : Proposal::NewJacobian(Cause::Nonlinear);
+  s_.goesBack =
+      !admitted || (proposal->kind == Proposal::Kind::Retry && !history_.path.IsMinor(it_, proposal->norms.y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The way back counts as a step. But the error is measured against the path, so that is cut back to the `way` to x.
+PetscErrorCode Driver::GoBackTo(Vec x, PetscReal way)
+{
+  Norms norms;
+
+  PetscFunctionBegin;
+  it_.Save();
+  it_.Pass().Copy(x, it_.X());
+  it_.Pass().Combine(it_.Y(), {{1, it_.SavedX()}, {-1, it_.X()}});
+  PetscCall(it_.Evaluate(&norms));
+  jacobian_.NoteMove();
+  s_.ownStall.Start(norms.f);
+  it_.path_ = way - norms.y;
+  PetscCall(norms.Finite() ? Commit(Proposal::Step(norms)) : End(s_.failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
@@ -174,6 +254,7 @@ PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
   }
   PetscCall(work.events.Record(event::Assembly{cause}));
   PetscCall(jacobian_.Assemble(setUp));
+  if (jacobian_.Exists() && Running() && FollowsPath()) PetscCall(history_.path.NoteAssembly(it_, jacobian_));
   work.refresh.NoteAssembly();
   s_.strategy->Restart();
   // A Jacobian's routine may update a coefficient of the residual. Now and then one residual shows whether it does.
@@ -238,19 +319,19 @@ PetscErrorCode Driver::Accept(const Proposal &step)
   PetscCall(Commit(step));
   if (!Running() || s_.strategy != strategy) PetscFunctionReturn(PETSC_SUCCESS);
   if (jacobian_.CanBeRenewed()) s_.wish = step.cause;
-  if (step.isLast) PetscCall(Reject({Proposal::Kind::Done}));
+  const bool nonlinear = FollowsPath() && history_.path.NeedsJacobian();
+  if (nonlinear && HasNewtonSteps()) PetscCall(Reject(Proposal::Failure(Cause::Nonlinear)));
+  else if (step.isLast && !nonlinear) PetscCall(Reject({Proposal::Kind::Done}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Only steps with a new Jacobian count. From a degenerate start the first are tiny, and each doubling of their length
-// earns a free one.
+// From a degenerate start the first steps are tiny, and each doubling of their length earns a free one.
 PetscReal Driver::WeightInStall(const Proposal &step)
 {
-  if (jacobian_.Age() > 0) return 0;
   const PetscReal longest = std::clamp<PetscReal>(step.length, s_.longestStep, 1);
   if (s_.longestStep > 0) s_.freeSteps += PetscLog2Real(longest / s_.longestStep);
   s_.longestStep = longest;
-  if (s_.freeSteps < 1) return step.lowersEnergy ? constants.energyStepWeight : 1;
+  if (s_.freeSteps < 1) return step.lowersEnergy && !s_.isBrief ? constants.energyStepWeight : 1;
   s_.freeSteps -= 1;
   return 0;
 }
@@ -265,7 +346,7 @@ PetscErrorCode Driver::NoteProgress(const Proposal &step)
   PetscReal cost = 0, error = -1;
 
   PetscFunctionBegin;
-  s_.newtonStall.Note(constants.newtonStall, after, WeightInStall(step), level);
+  if (jacobian_.Age() == 0) s_.newtonStall.Note(constants.newtonStall, after, WeightInStall(step), level);
   jacobian_.NoteStep();
   if (s_.strategy->Describe().jacobian != Strategy::Jacobian::Lagged) PetscFunctionReturn(PETSC_SUCCESS);
   if (!std::exchange(s_.hasStepped, true)) history_.firstRate = after / before;
@@ -309,15 +390,19 @@ PetscErrorCode Driver::MoveOn(const Proposal &failure)
 {
   const std::vector<Strategy *> &strategies = s_.plan.strategies;
   bool atFloor = false, outsideDomain = false;
+  Norms current;
 
   PetscFunctionBegin;
+  // Overwritten entries explain any failure, and the next Jacobian mends it.
+  PetscCall(it_.MeasureCurrent(&current));
+  if (jacobian_.Exists() && jacobian_.IsOverwritten()) PetscFunctionReturn(PETSC_SUCCESS);
   if (failure.reason) s_.failure = failure.reason;
   // The method's own strategies cannot go on from a point without a Jacobian.
   s_.stage = PetscMax(s_.stage + 1, failure.cause == Cause::JacobianFailed ? s_.firstRescue : 0);
   // Newton's method has its one try.
   if (s_.stage == s_.firstRescue && std::exchange(s_.hasRestarted, true)) ++s_.stage;
   PetscCall(it_.HasLeftDomain(&outsideDomain));
-  const bool retried = s_.stage > s_.firstRescue && outsideDomain && internals::TimeStepperWillRetry(snes_, true);
+  const bool retried = s_.stage >= s_.firstRescue && outsideDomain && internals::TimeStepperWillRetry(snes_, true);
   const bool spent = s_.stage >= strategies.size() || retried;
   if (!spent && strategies[s_.stage]->Describe().origin != Strategy::Origin::Current)
     PetscCall(floor_.IsReached(it_, true, &atFloor));
@@ -338,16 +423,8 @@ PetscErrorCode Driver::HandOver(Strategy &strategy, Cause cause)
   if (traits.origin == Strategy::Origin::Best) PetscCall(ReturnToBest());
   strategy.Begin();
   strategy.Restart();
-  if (traits.origin == Strategy::Origin::InitialGuess && s_.steps > 0) {
-    // The way back counts as a step.
-    Norms norms;
-    it_.Save();
-    it_.Pass().Copy(initialGuess_, it_.X());
-    it_.Pass().Combine(it_.Y(), {{1, it_.SavedX()}, {-1, it_.X()}});
-    PetscCall(it_.Evaluate(&norms));
-    jacobian_.NoteMove();
-    PetscCall(norms.Finite() ? Commit(Proposal::Step(norms)) : End(s_.failure));
-  }
+  if (traits.origin != Strategy::Origin::Current) history_.path.Rejoin();
+  if (traits.origin == Strategy::Origin::InitialGuess && s_.steps > 0) PetscCall(GoBackTo(initialGuess_, 0));
   s_.ownStall.Start(it_.FNorm());
   if (rescued || traits.origin != Strategy::Origin::Current) s_.newtonStall.Start(it_.FNorm());
   if (traits.origin == Strategy::Origin::InitialGuess) s_.longestStep = s_.freeSteps = 0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "snes/core/stall_test.hpp"
+#include "snes/driver/newton_path.hpp"
 #include "snes/driver/rounding_floor.hpp"
 #include "snes/driver/settings.hpp"
 #include "snes/driver/solve_memory.hpp"
@@ -35,40 +36,55 @@ private:
     PetscInt scheduledAt = -1;         // the last one for which -snes_lag_jacobian was asked
     PetscInt steps = 0, reportedLinearIterations = 0;
     StepGroups groups;
-    PetscReal errorBound = PETSC_MAX_REAL;    // the length of the last direction
-    StallTest ownStall, newtonStall;          // by the strategy's limit, and of steps with a new Jacobian
+    PetscReal errorBound = PETSC_MAX_REAL; // of the last step
+    StallTest ownStall;                    // by the strategy's limit
+    StallTest newtonStall;                 // of the steps with a new Jacobian
+    StallTest linearStall;                 // in linear iterations
+    PetscInt countedLinearIterations = 0;
     PetscReal longestStep = 0, freeSteps = 0; // see WeightInStall()
     bool watchesNewton = false, isBrief = false, hasRestarted = false;
+    bool goesBack = false; // to Newton's last iterate, for the next Jacobian
     bool mayPredict = true, hasStepped = false;
     SNESConvergedReason failure = SNES_DIVERGED_LINE_SEARCH;
     SNESConvergedReason passed = SNES_CONVERGED_ITERATING; // the norm's verdict, while the error is refined
-    PetscReal passedNorm = 0;
   };
 
   // What the solves since the last reset have shown.
   struct History {
     SolveMemory memory;
+    NewtonPath path;
     PetscReal firstRate = 1; // of the method's first step in the last solve
     PetscInt assemblies = 0, nextCheck = 2;
-    bool hasSolved = false, equationsChange = false; // the second, with each assembly
+    bool hasSolved = false, hadSolved = false; // before this solve, and before the last
+    bool equationsChange = false;              // with each assembly
   };
 
+  // As opposed to the few steps of a smoother or a nonlinear preconditioner.
+  bool IsWholeSolve() const { return it_.IsTested() && snes_->max_its >= constants.wholeSolve; }
   bool ChecksEquations() const
   {
-    return IsAdaptive() && settings.confirm && it_.IsTested() && s_.steps + history_.hasSolved > 0;
+    return IsAdaptive() && settings.confirm && IsWholeSolve() && s_.steps + history_.hasSolved > 0;
   }
+  bool FollowsPath() const { return s_.watchesNewton && IsWholeSolve() && s_.stage < s_.firstRescue && !s_.passed; }
+  bool KeepsToPath() const { return s_.isBrief && !it_.IsBounded(); }
+  // A method whose steps are not Newton's has those as its next strategy, for strongly nonlinear stretches.
+  bool HasNewtonSteps() const { return s_.stage + 1 < s_.firstRescue; }
   bool Running() const { return snes_->reason == SNES_CONVERGED_ITERATING; }
   bool IsAdaptive() const { return s_.plan.adaptive && !jacobian_.UserSetsLag(); }
 
   bool GroupsSteps(const Plan &plan) const;
   PetscErrorCode Begin();
   PetscErrorCode Loop();
+  Proposal StallVerdict();
   PetscErrorCode RunCallbacks();
   PetscErrorCode Predict();
   Cause JacobianIsDue() const;
   PetscErrorCode Assemble(Cause cause, Proposal *proposal);
   PetscErrorCode CheckEquations();
   PetscErrorCode Conclude();
+  PetscErrorCode Renew(Cause cause, Proposal *proposal);
+  PetscErrorCode Propose(Proposal *proposal);
+  PetscErrorCode GoBackTo(Vec x, PetscReal way);
   PetscErrorCode Accept(const Proposal &step);
   PetscErrorCode NoteProgress(const Proposal &step);
   PetscReal WeightInStall(const Proposal &step);

@@ -17,7 +17,7 @@ PetscErrorCode Driver::Commit(const Proposal &step, bool atFloor)
   floor_.Note(step.norms);
   ++s_.steps;
   if (suspect && !atFloor) PetscCall(floor_.IsReached(it_, false, &atFloor));
-  s_.errorBound = atFloor ? PETSC_MAX_REAL : step.norms.y / PetscMin(step.length, 1);
+  s_.errorBound = step.errorBound;
   if (work.groupsSteps) {
     PetscCall(EnsureLike(it_.X(), groupStep_));
     it_.Pass().Combine(groupStep_, {{s_.groups.IsOpen() ? PetscReal(1) : 0, groupStep_}, {1, it_.Y()}});
@@ -35,7 +35,7 @@ bool Driver::GroupsSteps(const Plan &plan) const
     return settings.iterations == SNES_MOMENTUM_ITERATIONS_NEWTON && it_.IsTested();
   return plan.isRescued && !jacobian_.UserSetsLag() && it_.IsTested() &&
          (snes_->ops->converged != SNESConvergedDefault ||
-          (settings.limitSetInCode && snes_->max_its >= constants.fewestIterationsToPredict));
+          (settings.limitSetInCode && snes_->max_its >= constants.wholeSolve));
 }
 
 // The application sees the sum of a group's steps, and the method goes on from its last one.
@@ -88,13 +88,12 @@ PetscErrorCode Driver::Test(bool atFloor)
   if (!atLimit) PetscCall(IsConfirmed(&confirmed));
   if (confirmed) PetscFunctionReturn(PETSC_SUCCESS);
   s_.passed = std::exchange(reason, SNES_CONVERGED_ITERATING);
-  s_.passedNorm = it_.FNorm();
   jacobian_.solver.tolerant = true;
   PetscCall(HandOver(*s_.plan.refinement, Cause::Unconfirmed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Whether the error agrees with the test's verdict. The last direction bounds it, or else P^-1 F estimates it.
+// Whether the error agrees with the test's verdict. P^-1 F estimates it, unless the last step has.
 PetscErrorCode Driver::IsConfirmed(bool *confirmed)
 {
   const bool relative =
@@ -126,10 +125,11 @@ PetscErrorCode Driver::End(SNESConvergedReason reason)
 
   PetscFunctionBegin;
   if (s_.passed) {
+    PetscCall(it_.Restore());
     // At the rounding floor of the heavy rows, the norm is noise.
-    const PetscReal noise = s_.passed == SNES_CONVERGED_SNORM_RELATIVE ? s_.passedNorm / constants.retreat : 0;
-    PetscCall(it_.FNorm() > PetscMax(it_.Target(), noise) ? it_.ReturnToBest() : it_.Restore());
-    snes_->reason = it_.FNorm() <= snes_->ttol ? SNES_CONVERGED_FNORM_RELATIVE : s_.passed;
+    if (it_.FNorm() > PetscMax(it_.Target(), it_.BestNorm())) PetscCall(floor_.IsReached(it_, true, &atFloor));
+    if (it_.FNorm() > it_.Target() && !atFloor) PetscCall(it_.ReturnToBest());
+    snes_->reason = it_.FNorm() <= it_.Target() ? SNES_CONVERGED_FNORM_RELATIVE : SNES_CONVERGED_SNORM_RELATIVE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(it_.Restore());

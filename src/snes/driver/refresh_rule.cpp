@@ -48,12 +48,13 @@ void RefreshRule::NoteErrorShare(PetscReal share)
   since_.wasted += since_.errorShare * std::exchange(since_.suspected, 0);
 }
 
-Cause RefreshRule::Verdict(PetscReal target) const
+Cause RefreshRule::Verdict(PetscReal target, PetscInt lostSteps) const
 {
   // With no end of the solves in sight, this spends as much on assemblies as on waste, which is the optimum.
   if (last_.step == 0) return since_.wasted > cost_ ? Cause::SlowSolves : Cause::None;
   const PetscReal ahead = since_.errorShare * since_.lastWaste * StepsToGo(target);
-  return since_.wasted >= constants.refreshPatience * Price() && ahead > Price() ? Cause::SlowProgress : Cause::None;
+  return since_.wasted >= constants.refreshPatience * Price() && ahead > Price() + lostSteps ? Cause::SlowProgress
+                                                                                             : Cause::None;
 }
 
 PetscReal RefreshRule::StepsToGo(PetscReal target) const

@@ -23,8 +23,8 @@ public:
   // ...and the share of the last step's residual which that explains.
   void NoteErrorShare(PetscReal share);
 
-  // Why the next step needs a new Jacobian, if it does.
-  Cause Verdict(PetscReal target) const;
+  // Why the next step needs a new Jacobian, if it does. So many steps would be lost with it.
+  Cause Verdict(PetscReal target, PetscInt lostSteps = 0) const;
   // At the rate of the last half or so of this Jacobian's steps in this solve; zero until there is one.
   PetscReal StepsToGo(PetscReal target) const;
   // Of the last step of this solve; zero until there is one.

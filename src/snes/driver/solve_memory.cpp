@@ -17,18 +17,6 @@ void SolveMemory::Forget()
   isSequence_ = newestIsOpen_ = false;
 }
 
-// The distance of the last prediction from its solution, as a share of the initial guess's.
-PetscReal SolveMemory::LastMiss() const
-{
-  const int terms = static_cast<int>(c_.size());
-  const auto weight = [this](int age) { return age == 0 ? -1 : c_[age]; };
-  if (terms < 2 || !(solves_.DD(0, 0) > 0)) return 1;
-  PetscReal squares = 0;
-  for (int i = 0; i < terms; ++i)
-    for (int j = 0; j < terms; ++j) squares += weight(i) * weight(j) * solves_.DD(i, j);
-  return PetscSqrtReal(PetscAbsReal(squares) / solves_.DD(0, 0));
-}
-
 // c = argmin |F + Z c|^2 + w^2 |s_0 - sum c_i s_i+1|^2
 void SolveMemory::Fit(PetscReal norm)
 {
@@ -42,13 +30,6 @@ void SolveMemory::Fit(PetscReal norm)
   const auto entry = [&](int i, int j) { return PetscMax(i, j) < pairs ? w.QQ(i, j) + steps(i + 1, j + 1) : 0; };
   const auto right = [&](int i) { return w.ZQ(i) - steps(0, i + 1); };
   solves_.Solve(0, entry, right, &c_);
-}
-
-bool SolveMemory::IsGood(PetscReal contraction)
-{
-  const PetscReal last = std::exchange(lastContraction_, contraction);
-  return contraction < 1 || (miss_ < constants.trustedMiss && constants.clearGain * last > 1 &&
-                             contraction < constants.similarRise * last);
 }
 
 PetscErrorCode SolveMemory::Predict(Iteration &it, PetscInt depth, Norms *norms, bool *tried)
@@ -65,7 +46,6 @@ PetscErrorCode SolveMemory::Predict(Iteration &it, PetscInt depth, Norms *norms,
     solves_.QueueProducts(pass, it.F());
     for (int age = 0; age < solves_.Size(); ++age) pass.Dot(solves_.D(0), solves_.D(age), &solves_.DD(0, age));
     PetscCall(pass.Reduce());
-    miss_ = LastMiss();
     Fit(it.FNorm());
     *tried = solves_.Norm(c_) < constants.clearGain * it.FNorm();
   }
@@ -75,7 +55,6 @@ PetscErrorCode SolveMemory::Predict(Iteration &it, PetscInt depth, Norms *norms,
     PetscCall(it.FinishTrialPoint());
   }
   PetscCall(solves_.Push(it.X()));
-  c_.resize(solves_.Size());
   newestIsOpen_ = true;
   pass.Copy(it.SavedX(), solves_.D(0));
   pass.Copy(it.SavedF(), solves_.Q(0));
@@ -89,7 +68,6 @@ PetscErrorCode SolveMemory::Learn(Iteration &it)
   if (!std::exchange(newestIsOpen_, false)) PetscFunctionReturn(PETSC_SUCCESS);
   if (it.Snes()->reason < 0) {
     solves_.DropNewest();
-    c_.clear();
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   it.Pass().Combine(solves_.D(0), {{-1, solves_.D(0)}, {1, it.X()}});

@@ -21,20 +21,15 @@ public:
   // At the initial guess. Unless the pairs promise too little, leaves a trial point with these norms in the iteration.
   // One reduction, and that point's residual.
   PetscErrorCode Predict(Iteration &it, PetscInt depth, Norms *norms, bool *tried);
-  // Whether a prediction with this contraction is better than the initial guess: it lowers the norm, or raises it like
-  // the last one, which turned out to be near the solution.
-  bool IsGood(PetscReal contraction);
   // At the end of every solve.
   PetscErrorCode Learn(Iteration &it);
 
 private:
-  PetscReal LastMiss() const;
   void Fit(PetscReal norm);
 
   SecantWindow solves_; // the oldest of a full window is only the step before another
   SecantWindow::Coefficients c_;
   PetscReal initialNorms_[2] = {}; // of x and F
-  PetscReal miss_ = 1, lastContraction_ = 0;
   bool isSequence_ = false, newestIsOpen_ = false;
 };
 

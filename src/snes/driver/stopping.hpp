@@ -35,7 +35,7 @@ public:
   }
   bool HasRunAway(PetscReal norm, PetscReal xnorm) const
   {
-    const auto isNear = [norm](const Norms &record) { return record.f <= constants.ordinaryExcess * norm; };
+    const auto isNear = [norm](const Norms &record) { return record.f <= constants.runawayGain * norm; };
     const auto first = std::find_if(records_.begin(), records_.end(), isNear);
     return first != records_.end() && xnorm > constants.largestFactor * first->x;
   }

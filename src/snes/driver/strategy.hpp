@@ -32,6 +32,7 @@ struct Proposal {
   Norms norms{0, 0, PETSC_MAX_REAL};                     // of the trial point; a tiny step that failed may be rounding
   PetscReal length = 1;                                  // of a step, as a share of its direction
   PetscReal linearGain = 0;                              // digits for each iteration of its Krylov solve, if any
+  PetscReal errorBound = PETSC_MAX_REAL; // the length of its direction, if that came from one application of the PC
   bool lowersEnergy = false;
   bool isLast = false;   // the first strategy takes over after this step
   bool fromBest = false; // retry from the best iterate

@@ -15,10 +15,16 @@ public:
     return plan.adaptive ? constants.looseTolerance : stockTolerance;
   }
 
-  void BeginSolve() { last_ = {}; }
+  void BeginSolve()
+  {
+    last_ = {};
+    wasDamped_ = false;
+  }
+  void NoteStep(PetscReal length) { wasDamped_ = length < constants.clearGain; }
   void NoteNewJacobian() { once_ = Once::Untried; }
   PetscErrorCode Solve(const Plan &plan, Vec b, Vec y);
   const SolveResult &Last() const { return last_; }
+  bool AppliedOnce() const { return last_.reason == KSP_CONVERGED_ITS && last_.iterations == 1; }
   // Digits for each iteration of the last solve; zero if there was no Krylov method.
   PetscReal Gain() const;
 
@@ -28,6 +34,7 @@ private:
   Workspace &work_;
   SolveResult last_;
   PetscReal tolerance_ = 0;
+  bool wasDamped_ = false;
   // Whether one application of the PC solves well enough with this Jacobian, and the share of the residual that it
   // leaves.
   enum class Once { Untried, Promising, Verified, Refuted } once_ = Once::Untried;

@@ -89,7 +89,9 @@ PetscErrorCode SecantSteps::Search(PetscReal directionNorm, Proposal *proposal)
     if (pairs == 0) secant_.Clear();
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  linear_.NoteStep(proposal->length);
   proposal->linearGain = linear_.Gain();
+  if (linear_.AppliedOnce()) proposal->errorBound = directionNorm;
   // The Broyden rows of the paper's Table I come from this form, which is sound only after a step to a critical point.
   if (HasType(search, SNESLINESEARCHCP)) secant_.TreatAsUnitStep(proposal->length);
   PetscCall(work_.events.Record(event::SecantStep{proposal->length, proposal->norms.f / it_.FNorm(), jacobian.Age(),

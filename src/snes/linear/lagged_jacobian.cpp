@@ -250,6 +250,19 @@ PetscErrorCode LaggedJacobian::Defect(Vec x, std::initializer_list<FusedPass::Te
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode LaggedJacobian::MultiplyUnaltered(Vec x, Vec y, bool *able)
+{
+  const Mat original = IsDifferenced() ? snes_->jacobian_pre : snes_->jacobian;
+  const bool overwritten = it_.MatricesChangeWithinSolves();
+
+  PetscFunctionBegin;
+  PetscCall(CanMultiply(original, able));
+  *able = *able && (!overwritten || (altered_.IsTaken() && !it_.IsBounded()));
+  PetscCall(it_.Pass().Run());
+  if (*able) PetscCall(MatMult(overwritten ? Assembled() : original, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LaggedJacobian::LeastSquares(PetscReal tolerance, PetscInt steps, Vec x, PetscReal *remainder)
 {
   OwnedKSP lsqr;

@@ -42,6 +42,8 @@ public:
   PetscErrorCode Defect(Vec x, std::initializer_list<FusedPass::Term> b, PetscReal *norm);
   // At most so many steps of LSQR on J x = F(), and the share of F() that they leave: 1 if J has no entries.
   PetscErrorCode LeastSquares(PetscReal tolerance, PetscInt steps, Vec x, PetscReal *remainder);
+  // y = J x with the matrix of Defect(), but as the application has assembled it, if it is `able`.
+  PetscErrorCode MultiplyUnaltered(Vec x, Vec y, bool *able);
   // y = P x
   PetscErrorCode MultiplyPreconditioning(Vec x, Vec y) const { return MatMult(altered_.Preconditioning(), x, y); }
   // Makes it J + sigma Mass(), and sets the preconditioner up. X() must be the current iterate.

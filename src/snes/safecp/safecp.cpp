@@ -156,7 +156,7 @@ PetscErrorCode SafeCP::FollowNorm(SearchLine &line, const Settings &settings, Tr
 {
   PetscFunctionBegin;
   if (!NormBacktracking::DecreasesEnough(*trial)) PetscCall(Print("no energy; backtracking on the residual norm"));
-  const PetscInt retries = IsReplaceable() ? PetscMin(constants.staleTrials - 1, settings.retries) : settings.retries;
+  const PetscInt retries = IsReplaceable() ? 0 : settings.retries;
   PetscCall(Iterate(NormBacktracking(settings.limits, search_->order), line, retries, PETSC_MAX_REAL, trial, found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

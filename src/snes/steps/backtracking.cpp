@@ -77,7 +77,7 @@ PetscErrorCode NaturalTest(Workspace &work, PetscReal directionNorm, bool *passe
   PetscCall(work.it.Scratch(&correction));
   PetscCall(work.jacobian.Solve(SolveMethod::Flexible, constants.looseTolerance, work.it.F(), correction, &result));
   PetscCall(work.it.Norm(correction, &norm));
-  *passes = norm > 0 && norm < constants.naturalSlack * directionNorm;
+  *passes = norm > 0 && norm < constants.clearGain * directionNorm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -48,7 +48,7 @@ using Merit = std::function<PetscErrorCode(PetscReal *)>;
 // NormBacktracking along -Y(), from the step `first`. If it finds a step, that becomes the proposal.
 PetscErrorCode Backtrack(Iteration &it, PetscReal first, PetscInt trials, Proposal *proposal, const Merit &merit = {});
 
-// Deuflhard's natural monotonicity test: whether J^-1 F at the trial point is no more than a few times the direction
+// Deuflhard's natural monotonicity test: whether J^-1 F at the trial point is at most half the direction
 // that led there. The norm of F weighs the equations as they happen to be written, and often rises in a step that
 // removes most of the error.
 PetscErrorCode NaturalTest(Workspace &work, PetscReal directionNorm, bool *passes);

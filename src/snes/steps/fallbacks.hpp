@@ -12,9 +12,8 @@ class NewtonSteps final : public Strategy
 {
 public:
   enum class Kind {
-    Damped,    // for a method without a line search: loose solves and all of safecp, until a step is nearly whole
-    Restarted, // as newtonls takes them, from the initial guess
-    LastResort // the same, however slow
+    Damped,   // for a method without a line search: loose solves and all of safecp, until a step is nearly whole
+    Restarted // as newtonls takes them, from the initial guess
   };
   NewtonSteps(Workspace &work, Kind kind) : work_(work), kind_(kind) {}
 
@@ -83,7 +82,6 @@ private:
   Workspace &work_;
   StallTest stall_;
   PetscReal sigma_ = 0, stallNorm_ = 0;
-  PetscInt linearIterations_ = 0; // of the solve, when the norm was last halved
   int rejections_ = 0;
   bool hasFlowed_ = false;
 };
@@ -91,19 +89,19 @@ private:
 // For one solve.
 struct Fallbacks {
   explicit Fallbacks(Workspace &work)
-      : damped(work, NewtonSteps::Kind::Damped), restarted(work, NewtonSteps::Kind::Restarted),
-        lastResort(work, NewtonSteps::Kind::LastResort), refinement(work), gradient(work), pseudoTime(work)
+      : damped(work, NewtonSteps::Kind::Damped), restarted(work, NewtonSteps::Kind::Restarted), refinement(work),
+        gradient(work), pseudoTime(work)
   {
   }
   // Newton's method comes last too, with all the time it needs, for equations whose flow leads nowhere.
   void AddTo(Plan &plan)
   {
     plan.newton = &restarted;
-    plan.rescues = {&gradient, &pseudoTime, &lastResort};
+    plan.rescues = {&gradient, &pseudoTime, &restarted};
     plan.refinement = &refinement;
   }
 
-  NewtonSteps damped, restarted, lastResort;
+  NewtonSteps damped, restarted;
   Refinement refinement;
   GradientSteps gradient;
   PseudoTimeSteps pseudoTime;

@@ -69,7 +69,7 @@ PetscErrorCode MendStockSearch(Iteration &it, SNESLineSearch search, const Searc
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESLineSearchGetDamping(search, &damping));
   PetscCall(Backtrack(it, *result == Result::Declined ? damping : constants.retreat * damping,
-                      guidance.replaceable ? constants.staleTrials : PETSC_MAX_INT, &shortened));
+                      guidance.replaceable ? 1 : PETSC_MAX_INT, &shortened));
   if (shortened.kind == Proposal::Kind::Step) *result = Result::Found;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

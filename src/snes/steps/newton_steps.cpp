@@ -26,7 +26,8 @@ PetscErrorCode NewtonDirection(Workspace &work, SolveMethod method, PetscReal to
 Strategy::Traits NewtonSteps::Describe() const
 {
   if (kind_ == Kind::Damped) return {"damped Newton", Jacobian::Fresh};
-  return {"restarted Newton", Jacobian::Fresh, Origin::InitialGuess, kind_ == Kind::LastResort};
+  return {
+      "restarted Newton", Jacobian::Fresh, Origin::InitialGuess, false, {constants.clearGain, stockLimits.iterations}};
 }
 
 // The SNES's own if it will do; else safecp with its checks.
@@ -107,9 +108,11 @@ PetscErrorCode Refinement::Propose(Proposal *proposal)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   const PetscReal path = it.Path() + proposal->norms.y, xnorm = proposal->norms.x, rtol = tolerances.rtol;
-  proposal->isLast = ++steps_ >= stockLimits.iterations || IsNegligible(direction, 0, path, xnorm, tolerances) ||
-                     error <= rtol * rtol * path ||
-                     (IsNegligible(error, rtol, path, xnorm, tolerances) && proposal->norms.f <= tolerances.target);
+  const bool passes = proposal->norms.f <= tolerances.target,
+             falls = proposal->norms.f < constants.clearGain * it.FNorm();
+  proposal->isLast = ++steps_ >= stockLimits.iterations ||
+                     (IsNegligible(error, rtol, path, xnorm, tolerances) && passes) ||
+                     (IsNegligible(direction, rtol * rtol, path, xnorm, {}) && !falls);
   if (error >= constants.fastGain * error_ && work_.jacobian.CanBeRefined()) proposal->cause = Cause::SlowProgress;
   error_ = error;
   PetscCall(work_.events.Record(event::SearchedStep{"refinement", proposal->length}));

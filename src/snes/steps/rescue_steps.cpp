@@ -83,16 +83,10 @@ PetscErrorCode PseudoTimeSteps::EulerStep(Proposal *proposal, PetscReal *error)
 PetscErrorCode PseudoTimeSteps::Propose(Proposal *proposal)
 {
   const PetscReal before = work_.it.FNorm();
-  const SNES snes = work_.it.Snes();
   PetscReal error = 0;
-  PetscInt limit;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetTolerances(snes->ksp, nullptr, nullptr, nullptr, &limit));
-  if (stall_.Idle() == 0 && rejections_ == 0) linearIterations_ = snes->linear_its;
-  const PetscReal linearSolves =
-      (snes->linear_its - linearIterations_) / PetscMax(limit, constants.pseudoTimeStall.steps);
-  if (stall_.HasStalled(constants.pseudoTimeStall) || PetscMax(rejections_, linearSolves) >= constants.flowRejections ||
+  if (stall_.HasStalled(constants.pseudoTimeStall) || rejections_ >= constants.flowRejections ||
       before * constants.dependentPivot > work_.it.InitialNorm()) {
     *proposal = Proposal::Failure(Cause::Stalled);
     PetscFunctionReturn(PETSC_SUCCESS);

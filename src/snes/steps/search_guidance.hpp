@@ -11,7 +11,7 @@ namespace momentum
 // What a solver knows about its direction and SNESLineSearchApply() has no argument for. A solver that guides a search
 // also goes back to its last iterate by itself if the search fails.
 struct SearchGuidance {
-  // A new Jacobian can replace the direction. So it is not worth many residuals, and a first trial that halves the norm
+  // A new Jacobian can replace the direction. So it is not worth backtracking, and a first trial that halves the norm
   // stands: the solver's next step mends it for free.
   bool replaceable = false;
   // A trial point with a larger residual norm counts as outside the domain.

@@ -37,16 +37,18 @@ void StepSize::Lower()
   target_ *= constants.caution;
 }
 
-PetscErrorCode StepSize::Estimate()
+// The largest and the mean eigenvalue of M^-1 J, by differences over about this distance.
+PetscErrorCode StepSize::PowerIteration(PetscReal h, PetscReal *largest, PetscReal *mean)
 {
   FusedPass &pass = it_.Pass();
   Vec probe;
-  PetscReal h = DifferenceStep(it_), largest = 0, mean = 0, norm = 0;
+  PetscReal norm = 0;
 
   PetscFunctionBegin;
   PetscCall(pass.Run());
   PetscCall(it_.Scratch(&probe));
   PetscCall(FillWithNoise(probe));
+  *largest = *mean = 0;
   it_.Save();
   // A nonlinear preconditioner brings its own step size.
   for (int step = 0; step < constants.powerSteps && M_.GetKind() != Preconditioner::Kind::Nonlinear; ++step) {
@@ -55,15 +57,29 @@ PetscErrorCode StepSize::Estimate()
     PetscCall(it_.Norm(probe, &norm));
     pass.Combine(probe, {{1 / norm, probe}});
     PetscCall(MeasureResponse(it_, M_, probe, &h, &product, &response));
-    if (step == 0) mean = response.rayleigh;
-    const bool settled = step > 1 && PetscAbsReal(response.gain - largest) < constants.settled * largest;
-    largest = PetscMax(largest, response.gain);
+    if (step == 0) *mean = response.rayleigh;
+    const bool settled = step > 1 && PetscAbsReal(response.gain - *largest) < constants.settled * *largest;
+    *largest = PetscMax(*largest, response.gain);
     if (settled || response.gain == 0) break;
     pass.Combine(probe, {{1 / (h * response.gain), product}});
     // Later on, a mode that the step size has made grow shows in the residual long before it would here.
     if (step == 0 && estimates_ > 0) pass.AddTerm(0.5 / it_.FNorm(), it_.SavedF());
   }
   PetscCall(it_.Restore());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepSize::Estimate()
+{
+  PetscReal h = DifferenceStep(it_), largest = PETSC_MAX_REAL, before, mean = 0;
+
+  PetscFunctionBegin;
+  // A preconditioner seldom leaves large eigenvalues. They may be curvature, in an unknown that is smaller than h.
+  do {
+    before = largest;
+    PetscCall(PowerIteration(h, &largest, &mean));
+    h /= PetscSqr(constants.largestFactor);
+  } while (!M_.IsIdentity() && constants.clearGain * largest > 1 && largest < constants.clearGain * before);
 
   // Where the spectrum clusters, as under multigrid, the best step is the inverse of its centre, not the longest.
   PetscReal alpha = largest > 0 ? 1 / PetscMax(largest / limit_, PetscAbsReal(mean)) : 1;

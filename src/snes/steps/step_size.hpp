@@ -35,6 +35,8 @@ public:
   bool IsExhausted() const { return damping_ * caution_ < PETSC_MACHINE_EPSILON; }
 
 private:
+  PetscErrorCode PowerIteration(PetscReal h, PetscReal *largest, PetscReal *mean);
+
   Iteration &it_;
   Preconditioner &M_;
   EventLog &events_;

@@ -1,0 +1,90 @@
+#include "snes/driver/newton_path.hpp"
+
+namespace momentum
+{
+
+// Zero if the matrix has no product. Y() is -s.
+PetscErrorCode NewtonPath::Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity)
+{
+  FusedPass &pass = it.Pass();
+  const Vec after = it.Snes()->vec_func, before = it.SavedWholeF();
+  PetscReal aa = 0, ab = 0, bb = 0, norm = 0;
+  bool able = false;
+  Vec defect;
+
+  PetscFunctionBegin;
+  *nonlinearity = 0;
+  PetscCall(it.Scratch(&defect));
+  PetscCall(jacobian.MultiplyUnaltered(it.Y(), defect, &able));
+  if (!able) PetscFunctionReturn(PETSC_SUCCESS);
+  pass.Combine(defect, {{1, defect}, {1, after}, {-1, before}});
+  pass.Dot(after, after, &aa);
+  pass.Dot(after, before, &ab);
+  pass.Dot(before, before, &bb);
+  PetscCall(it.Norm(defect, &norm));
+  *nonlinearity = norm / PetscSqrtReal(PetscMax(aa - 2 * ab + bb, PETSC_MACHINE_EPSILON * bb));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool NewtonPath::IsMinor(const Iteration &it, PetscReal length) const
+{
+  const PetscReal way = solve_.shortcuts > 0 ? it.Path() - solve_.pathBefore : it.Snes()->ynorm;
+  return length < PetscMax(constants.minorStep * way, PETSC_SQRT_MACHINE_EPSILON * it.XNorm());
+}
+
+PetscErrorCode NewtonPath::Judge(Iteration &it, LaggedJacobian &jacobian, const Norms &trial, bool fresh,
+                                 bool *admitted)
+{
+  PetscReal nonlinearity = 0;
+  bool able = false;
+
+  PetscFunctionBegin;
+  *admitted = true;
+  if (fresh) {
+    if (trial.f > it.Target() && !IsMinor(it, trial.y)) PetscCall(Measure(it, jacobian, &nonlinearity));
+    isExact_ |= nonlinearity > 0 && nonlinearity < constants.settled;
+    solve_ = {isExact_ ? nonlinearity : 0};
+    if (!NeedsJacobian()) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(EnsureLike(it.X(), product_));
+    PetscCall(jacobian.MultiplyUnaltered(it.Y(), product_, &able));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!isExact_) PetscFunctionReturn(PETSC_SUCCESS);
+  // The many short steps under a weak preconditioner are checked less and less often.
+  if (!IsMinor(it, trial.y) && --solve_.unchecked < 0) {
+    PetscCall(Measure(it, jacobian, &nonlinearity));
+    solve_.unchecked = solve_.passed++ / constants.levelSteps;
+  }
+  *admitted = nonlinearity <= constants.shortcutNonlinearity;
+  if (!*admitted || solve_.shortcuts++ > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  solve_.pathBefore = it.Path();
+  PetscCall(EnsureLike(it.X(), lastIterate_));
+  it.Pass().Copy(it.SavedX(), lastIterate_);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// A nonlinearity that the new Jacobian does not bear out was the error of an approximate one, such as Picard's. That
+// cannot judge steps, and needs the secant pairs all the more.
+PetscErrorCode NewtonPath::NoteAssembly(Iteration &it, LaggedJacobian &jacobian)
+{
+  PetscReal squares = 0, change = 0;
+  bool able = false;
+  Vec product;
+
+  PetscFunctionBegin;
+  if (NeedsJacobian()) {
+    PetscCall(it.Scratch(&product));
+    PetscCall(jacobian.MultiplyUnaltered(it.Y(), product, &able));
+  }
+  if (able) {
+    it.Pass().Dot(product_, product_, &squares);
+    it.Pass().Combine(product, {{1, product}, {-1, product_}});
+    PetscCall(it.Norm(product, &change));
+    isExact_ = change > constants.fastGain * constants.newtonNonlinearity * PetscSqrtReal(squares);
+  }
+  Rejoin();
+  PetscCall(product_.Reset());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "snes/linear/lagged_jacobian.hpp"
+
+namespace momentum
+{
+
+// Keeps a solve within the basin of the root that Newton's method finds.
+//
+// A step s that changes the residual by z has the nonlinearity nu = |z - J s| / |z|. A prediction, or a step with an
+// old Jacobian, is a shortcut off Newton's path. None is tried until a step with a new Jacobian has had a nu as small
+// as Kantorovich's theorem asks for, and none stands unless its own nu is moderate.
+class NewtonPath
+{
+public:
+  void BeginSolve() { solve_ = {}; }
+  // Whether the trial point, with these norms, may become the next iterate. It is `fresh` if it comes from a Jacobian
+  // of the current one. One product with the Jacobian and one reduction, at most.
+  PetscErrorCode Judge(Iteration &it, LaggedJacobian &jacobian, const Norms &trial, bool fresh, bool *admitted);
+  // Whether the last step was too nonlinear for shortcuts.
+  bool NeedsJacobian() const { return solve_.nonlinearity > constants.newtonNonlinearity; }
+  // The current iterate counts as one of Newton's. Y() must still be the last step.
+  PetscErrorCode NoteAssembly(Iteration &it, LaggedJacobian &jacobian);
+
+  // The shortcuts since the last of Newton's iterates, and that iterate.
+  PetscInt Shortcuts() const { return solve_.shortcuts; }
+  Vec LastIterate() const { return lastIterate_; }
+  PetscReal WayToLastIterate() const { return solve_.pathBefore; }
+  // Whether a step of this length is so short beside those that it cannot lead to another root.
+  bool IsMinor(const Iteration &it, PetscReal length) const;
+  // Forgets them.
+  void Rejoin() { solve_ = {}; }
+
+private:
+  PetscErrorCode Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity);
+
+  struct {
+    PetscReal nonlinearity = 0; // of the last step, if it was fresh
+    PetscReal pathBefore = 0;   // the shortcuts
+    PetscInt shortcuts = 0, passed = 0, unchecked = 0;
+  } solve_;
+  OwnedVec lastIterate_;
+  OwnedVec product_;    // J s of a step that was too nonlinear, until the next Jacobian
+  bool isExact_ = true; // the application's matrix is the Jacobian, as far as is known
+};
+
+} // namespace momentum
