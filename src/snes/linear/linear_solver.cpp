@@ -1,5 +1,6 @@
 #include "snes/linear/linear_solver.hpp"
 
+#include "petsc/collective.hpp"
 #include "petsc/given_options.hpp"
 #include "petsc/internals.hpp"
 #include "petsc/ksp_settings.hpp"
@@ -83,6 +84,25 @@ PetscErrorCode LinearSolver::SetUp(SolveMethod method)
     PetscCall(PCSetUp(pc));
   }
   PetscCall(PCSetUpOnBlocks(pc));
+  PetscCall(RenewVerdictOfBlocks());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// A block whose last solve failed fails its PC again after a sound set-up, until it has solved once more.
+PetscErrorCode LinearSolver::RenewVerdictOfBlocks()
+{
+  const PC pc = Preconditioner();
+  PCFailedReason reason;
+  OwnedVec discarded;
+  bool suspect = false;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetFailedReason(pc, &reason));
+  PetscCall(OnAnyRank(CommOf(snes_), reason == PC_SUBPC_ERROR, &suspect));
+  if (!suspect) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(EnsureLike(snes_->vec_func, discarded));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscCall(PCApply(pc, snes_->vec_func, discarded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,6 +54,7 @@ public:
 
 private:
   PetscReal Tolerance(PetscReal wanted) const;
+  PetscErrorCode RenewVerdictOfBlocks();
   PetscErrorCode OwnKSP(SolveMethod method, KSP *ksp);
   PetscErrorCode SolveBy(KSP ksp, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
 
