@@ -4,6 +4,9 @@
 #include <petscdmshell.h>
 #include <petscts.h>
 
+#include <cstdio>
+#include <cstring>
+
 namespace momentum::test
 {
 namespace
@@ -38,6 +41,46 @@ TEST_P(AnyType, LeavesTheFinalJacobianOnRequest)
       OK(MatNorm(exact.matrix, NORM_INFINITY, &difference));
       EXPECT_LT(difference, 1e-4 * size);
     }
+}
+
+// Newton's method would be Richardson's here, and take thousands of steps.
+TEST(LagQN, AcceleratesASequenceWhoseKspOnlyAppliesAWeakPreconditioner)
+{
+  const TimeStep steady;
+  Real load = 0;
+  for (const Problem &problem : {Conduction({32, 32}, steady, load), Bratu({32, 32}, load)}) {
+    Host host(problem, "-snes_type lagqn -ksp_type preonly" + Ilu());
+    const Outcome outcome = host.Repeat(3, [&](int k, const Values &) { load = 1 + 2.5 * k; });
+    EXPECT_TRUE(Solved(host, outcome));
+    EXPECT_LE(outcome.jacobians, 40);
+  }
+}
+
+TEST_P(Adaptive, WarnsOnceOfASolveWithAStaleKsp)
+{
+  const auto warnings = [&](const std::string &options, bool usesKsp) {
+    FILE *const log = std::tmpfile(), *const original = std::exchange(PETSC_STDERR, log);
+    {
+      Real load = 1;
+      Host host(Bratu({8, 8}, load), Ours() + Lu() + options);
+      const OwnedVec right = host.Distribute(Values(64, 1)), adjoint = host.Distribute(Values(64, 0));
+      host.Repeat(4, [&](int k, const Values &) {
+        if (k > 0 && usesKsp) OK(KSPSolve(host.Ksp(), right, adjoint));
+        load = k + 1;
+      });
+    }
+    PETSC_STDERR = original;
+    std::rewind(log);
+    int count = 0;
+    for (char line[512]; std::fgets(line, sizeof line, log);)
+      count += std::strstr(line, "-snes_momentum_final_jacobian") != nullptr;
+    std::fclose(log);
+    MPI_Allreduce(MPI_IN_PLACE, &count, 1, MPI_INT, MPI_SUM, PETSC_COMM_WORLD);
+    return count;
+  };
+  EXPECT_EQ(warnings("", true), 1);
+  EXPECT_EQ(warnings("", false), 0);
+  EXPECT_EQ(warnings(" -snes_momentum_final_jacobian", true), 0);
 }
 
 // The lid-driven cavity. Each inner node has a stream function and a vorticity; the walls follow Thom's formula.

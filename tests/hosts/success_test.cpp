@@ -96,7 +96,7 @@ TEST_P(Adaptive, SolvesNewtonsEquationsWhereTheJacobianUpdatesACoefficient)
     return host.Repeat(steps, [&](int, const Values &last) { step.old = last; });
   };
   for (const bool inDiffusion : {true, false})
-    for (const auto &[steps, dt] : {std::pair{12, 0.01}, {1, 0.04}}) {
+    for (const auto &[steps, dt] : {std::pair{24, 0.01}, {1, 0.04}}) {
       SCOPED_TRACE(testing::Message() << steps << " steps, in the " << (inDiffusion ? "diffusion" : "reaction"));
       const Outcome newton = march(newtonls + fullSteps, inDiffusion, steps, dt);
       const Outcome ours = march(Ours() + fullSteps, inDiffusion, steps, dt);

@@ -124,7 +124,7 @@ Proposal Driver::StallVerdict()
 
   // The last strategy has nothing to make way for, and goes on as long as newtonls would.
   const bool watched = !traits.isRescue && s_.stage + 1 < s_.plan.strategies.size();
-  const bool stalled = watched && s_.newtonStall.HasStalled(s_.isBrief ? constants.briefStall : constants.newtonStall);
+  const bool stalled = watched && s_.newtonStall.HasStalled(IsBrief() ? constants.briefStall : constants.newtonStall);
   return stalled ? Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINE_SEARCH) : Proposal();
 }
 
@@ -331,7 +331,7 @@ PetscReal Driver::WeightInStall(const Proposal &step)
   const PetscReal longest = std::clamp<PetscReal>(step.length, s_.longestStep, 1);
   if (s_.longestStep > 0) s_.freeSteps += PetscLog2Real(longest / s_.longestStep);
   s_.longestStep = longest;
-  if (s_.freeSteps < 1) return step.lowersEnergy && !s_.isBrief ? constants.energyStepWeight : 1;
+  if (s_.freeSteps < 1) return step.lowersEnergy && !IsBrief() ? constants.energyStepWeight : 1;
   s_.freeSteps -= 1;
   return 0;
 }
@@ -346,7 +346,9 @@ PetscErrorCode Driver::NoteProgress(const Proposal &step)
   PetscReal cost = 0, error = -1;
 
   PetscFunctionBegin;
-  if (jacobian_.Age() == 0) s_.newtonStall.Note(constants.newtonStall, after, WeightInStall(step), level);
+  // Where each Jacobian changes the equations, only the norm under the new ones shows how far the solution is.
+  const PetscReal reached = history_.equationsChange ? before : after;
+  if (jacobian_.Age() == 0) s_.newtonStall.Note(constants.newtonStall, reached, WeightInStall(step), level);
   jacobian_.NoteStep();
   if (s_.strategy->Describe().jacobian != Strategy::Jacobian::Lagged) PetscFunctionReturn(PETSC_SUCCESS);
   if (!std::exchange(s_.hasStepped, true)) history_.firstRate = after / before;

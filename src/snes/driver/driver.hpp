@@ -66,7 +66,14 @@ private:
     return IsAdaptive() && settings.confirm && IsWholeSolve() && s_.steps + history_.hasSolved > 0;
   }
   bool FollowsPath() const { return s_.watchesNewton && IsWholeSolve() && s_.stage < s_.firstRescue && !s_.passed; }
-  bool KeepsToPath() const { return s_.isBrief && !it_.IsBounded(); }
+  // Where the user's KSP only applies a weak PC, Newton's method has neither a path to keep to nor a pace to keep up.
+  bool IsBrief() const
+  {
+    const SolveMethod method = s_.plan.solver;
+    return s_.isBrief &&
+           !(method != SolveMethod::Apply && jacobian_.solver.AppliesOnce(method) && history_.path.SolvesWeakly());
+  }
+  bool KeepsToPath() const { return IsBrief() && !it_.IsBounded(); }
   // A method whose steps are not Newton's has those as its next strategy, for strongly nonlinear stretches.
   bool HasNewtonSteps() const { return s_.stage + 1 < s_.firstRescue; }
   bool Running() const { return snes_->reason == SNES_CONVERGED_ITERATING; }

@@ -22,7 +22,11 @@ PetscErrorCode NewtonPath::Measure(Iteration &it, LaggedJacobian &jacobian, Pets
   pass.Dot(after, before, &ab);
   pass.Dot(before, before, &bb);
   PetscCall(it.Norm(defect, &norm));
-  *nonlinearity = norm / PetscSqrtReal(PetscMax(aa - 2 * ab + bb, PETSC_MACHINE_EPSILON * bb));
+  const PetscReal zz = PetscMax(aa - 2 * ab + bb, PETSC_MACHINE_EPSILON * bb);
+  *nonlinearity = norm / PetscSqrtReal(zz);
+  // Newton's step changes the residual along itself.
+  if (jacobian.Age() == 0 && !it.IsBounded() && *nonlinearity <= constants.newtonNonlinearity)
+    isWeak_ = 1 - PetscSqr(bb - ab) / (zz * bb) > PetscSqr(constants.clearGain);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,6 +19,8 @@ public:
   PetscErrorCode Judge(Iteration &it, LaggedJacobian &jacobian, const Norms &trial, bool fresh, bool *admitted);
   // Whether the last step was too nonlinear for shortcuts.
   bool NeedsJacobian() const { return solve_.nonlinearity > constants.newtonNonlinearity; }
+  // Whether the linear solve of the last nearly linear step left more than half of the residual.
+  bool SolvesWeakly() const { return isWeak_; }
   // The current iterate counts as one of Newton's. Y() must still be the last step.
   PetscErrorCode NoteAssembly(Iteration &it, LaggedJacobian &jacobian);
 
@@ -42,6 +44,7 @@ private:
   OwnedVec lastIterate_;
   OwnedVec product_;    // J s of a step that was too nonlinear, until the next Jacobian
   bool isExact_ = true; // the application's matrix is the Jacobian, as far as is known
+  bool isWeak_ = false;
 };
 
 } // namespace momentum
