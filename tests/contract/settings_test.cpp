@@ -6,18 +6,24 @@ namespace momentum::test
 namespace
 {
 
-using Settings = std::tuple<PetscInt, PetscReal, bool, bool>;
+using Settings =
+    std::tuple<PetscInt, PetscReal, bool, bool, bool, SNESMomentumPersistenceType, SNESMomentumIterationsType>;
 
 Settings Read(SNES snes)
 {
   PetscInt memory;
   PetscReal cost;
-  PetscBool rescue, confirm;
+  PetscBool rescue, confirm, finalJacobian;
+  SNESMomentumPersistenceType persistence;
+  SNESMomentumIterationsType iterations;
   OK(SNESMomentumGetMemory(snes, &memory));
   OK(SNESMomentumGetAssemblyCost(snes, &cost));
   OK(SNESMomentumGetRescue(snes, &rescue));
   OK(SNESMomentumGetConfirm(snes, &confirm));
-  return {memory, cost, rescue, confirm};
+  OK(SNESMomentumGetFinalJacobian(snes, &finalJacobian));
+  OK(SNESMomentumGetPersistence(snes, &persistence));
+  OK(SNESMomentumGetIterations(snes, &iterations));
+  return {memory, cost, rescue, confirm, finalJacobian, persistence, iterations};
 }
 
 void Change(SNES snes)
@@ -26,30 +32,38 @@ void Change(SNES snes)
   OK(SNESMomentumSetAssemblyCost(snes, 2.5));
   OK(SNESMomentumSetRescue(snes, PETSC_FALSE));
   OK(SNESMomentumSetConfirm(snes, PETSC_FALSE));
+  OK(SNESMomentumSetFinalJacobian(snes, PETSC_TRUE));
+  OK(SNESMomentumSetPersistence(snes, SNES_MOMENTUM_PERSISTENCE_BRIEF));
+  OK(SNESMomentumSetIterations(snes, SNES_MOMENTUM_ITERATIONS_NEWTON));
 }
 
-const Settings changed{3, 2.5, false, false};
+const Settings changed{3, 2.5, false, false, true, SNES_MOMENTUM_PERSISTENCE_BRIEF, SNES_MOMENTUM_ITERATIONS_NEWTON};
 
 TEST_P(Type, SharedSettersSurviveOptionsSolvesAndAReset)
 {
   Application app(Chain(), Options());
   app.SetFromOptions();
-  const auto [memory, cost, rescue, confirm] = Read(app.snes);
-  EXPECT_TRUE(memory > 0 && cost == PETSC_DECIDE && rescue && confirm);
+  const auto [memory, cost, rescue, confirm, finalJacobian, persistence, iterations] = Read(app.snes);
+  EXPECT_TRUE(memory > 0 && cost == PETSC_DECIDE && rescue && confirm && !finalJacobian);
+  EXPECT_TRUE(persistence == SNES_MOMENTUM_PERSISTENCE_AUTO && iterations == SNES_MOMENTUM_ITERATIONS_AUTO);
   Change(app.snes);
   app.SetFromOptions();
   EXPECT_TRUE(Solves(app));
   EXPECT_TRUE(Says(ViewerOutput([&](PetscViewer viewer) { OK(SNESView(app.snes, viewer)); }),
-                   {"assembly cost: 2.5", "rescue: off", "confirmation: off"}));
+                   {"assembly cost: 2.5", "rescue: off", "confirmation: off", "persistence: brief",
+                    "iterations: newton", "at the solution"}));
   OK(SNESReset(app.snes));
   EXPECT_EQ(Read(app.snes), changed);
 }
 
 TEST_P(Type, SharedOptionsHonourThePrefix)
 {
-  Application app(Chain(), "-snes_momentum_memory 5" +
-                               Prefixed("own_", Options("-snes_momentum_memory 3 -snes_momentum_assembly_cost 2.5 "
-                                                        "-snes_momentum_rescue false -snes_momentum_confirm false")));
+  Application app(Chain(),
+                  "-snes_momentum_memory 5" +
+                      Prefixed("own_", Options("-snes_momentum_memory 3 -snes_momentum_assembly_cost 2.5 "
+                                               "-snes_momentum_rescue false -snes_momentum_confirm false "
+                                               "-snes_momentum_final_jacobian -snes_momentum_persistence brief "
+                                               "-snes_momentum_iterations newton")));
   OK(SNESSetOptionsPrefix(app.snes, "own_"));
   app.SetFromOptions();
   EXPECT_EQ(Read(app.snes), changed);
@@ -78,6 +92,12 @@ TEST_P(Type, BadSharedValuesAreRefusedByName)
   for (const PetscReal steps : {-3.0, static_cast<double>(NAN), HUGE_VAL})
     EXPECT_TRUE(Says(ErrorMessage([&] { return SNESMomentumSetAssemblyCost(app.snes, steps); }),
                      {GetParam(), "-snes_momentum_assembly_cost"}));
+  EXPECT_TRUE(Says(
+      ErrorMessage([&] { return SNESMomentumSetPersistence(app.snes, static_cast<SNESMomentumPersistenceType>(3)); }),
+      {"SetPersistence"}));
+  EXPECT_TRUE(Says(
+      ErrorMessage([&] { return SNESMomentumSetIterations(app.snes, static_cast<SNESMomentumIterationsType>(3)); }),
+      {"SetIterations"}));
   EXPECT_TRUE(Says(ErrorMessage([&] { return SNESMomentumGetMemory(app.snes, nullptr); }), {"Null"}));
   EXPECT_EQ(Read(app.snes), changed);
 }

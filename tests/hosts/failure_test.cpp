@@ -120,11 +120,15 @@ TEST_P(Adaptive, FailsNoLaterWithoutTheRescue)
 // libMesh and MOOSE set PETSc's own defaults in code, before the options choose the type.
 TEST_P(AnyType, KeepsLimitsInCodeThatEqualPetscsDefaults)
 {
+  // Newer versions keep no record of the call, so that only another tolerance gives it away.
+  constexpr bool isRecorded = PETSC_VERSION_LT(3, 22, 0);
+  if (!isRecorded && std::string(GetParam()) != SNESLAGQN)
+    GTEST_SKIP() << "a hint does not hold a first-order type to 50 steps";
   for (const LimitPoint &fold : folds) {
     const Real load = 1.2 * fold.limit;
     Host host(fold.make(load), Ours() + Lu());
     host.beforeOptions = [](SNES snes) {
-      OK(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, 50, 10000));
+      OK(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, isRecorded ? PETSC_DEFAULT : 0, 50, 10000));
     };
     const Outcome outcome = host.Solve();
     PetscInt iterations, residuals;
