@@ -19,10 +19,12 @@ PetscErrorCode FixedRows::Find(Iteration &it, Mat matrix)
 
   PetscFunctionBegin;
   rows_.clear();
+  anyZero_ = false;
   PetscCall(HasEntries(matrix, &stored));
+  if (!stored) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(it.F(), &n));
   PetscCall(VecGetArrayRead(it.F(), &f));
-  for (PetscInt i = 0; i < n && stored; ++i)
+  for (PetscInt i = 0; i < n; ++i)
     if (f[i] == PetscScalar(0)) rows_.push_back(i);
   PetscCall(VecRestoreArrayRead(it.F(), &f));
   PetscCall(OnAnyRank(CommOf(matrix), !rows_.empty(), &anyZero_));
