@@ -9,7 +9,7 @@ void Flow::Begin()
 {
   stallNorm_ = method_.it.BestNorm();
   flows_.Note(constants.flowStall, stallNorm_);
-  stepsLeft_ = (constants.subspaceStall.steps + method_.it.Snes()->iter / 8) * Stretch();
+  stepsLeft_ = (constants.subspaceStall.steps + static_cast<PetscReal>(method_.it.Snes()->iter) / 8) * Stretch();
   hasMoved_ = false;
   classic_.emplace(method_, parameters_);
 }

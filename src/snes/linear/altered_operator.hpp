@@ -3,6 +3,8 @@
 #include "petsc/matrix_copy.hpp"
 #include "snes/core/iteration.hpp"
 
+#include <array>
+
 namespace momentum
 {
 
@@ -38,7 +40,8 @@ private:
   static PetscErrorCode Multiply(Mat shell, Vec x, Vec y);
 
   SNES snes_;
-  MatrixCopy copies_[2]; // of the operator, and of another preconditioning matrix; empty where they cannot be altered
+  std::array<MatrixCopy, 2>
+      copies_; // of the operator, and of another preconditioning matrix; empty where they cannot be altered
   OwnedMat shell_;
   OwnedVec diagonal_, mass_, mask_, added_, work_;
   PetscReal sigma_ = 0;
