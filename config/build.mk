@@ -74,8 +74,8 @@ $(BUILD)/obj/tests/%.o: tests/%.cpp $(PRECOMPILED).gch
 	@echo "CXX $<"
 	@$(COMPILE) $(TEST_FLAGS) -include $(PRECOMPILED) -c $< -o $@
 
-# The library hides its core, so a suite that tests it links its own copy.
-$(BUILD)/obj/core.a: $(call objects,src/petsc src/vector src/snes/core src/snes/driver)
+# The library hides its core, so a suite that tests it links its own copy. The public functions stay the library's.
+$(BUILD)/obj/core.a: $(filter-out %/driver/settings.o,$(call objects,src/petsc src/vector src/snes/core src/snes/driver))
 	@rm -f $@
 	@$(AR) rcs $@ $^
 

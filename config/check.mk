@@ -21,7 +21,7 @@ test-fenicsx: ## run only the FEniCSx tests
 # larger tutorials, which take minutes. `make test PETSC_DIR=...` runs everything. Loading varies only with the version.
 without = $(patsubst %,--ignore-glob=tests/test_'%*',$(1))
 VERSION_TESTS = $(call without,make compare benchmark docs tutorials lagqn)
-SOLVER_TESTS = $(VERSION_TESTS) $(call without,install fenicsx)
+SOLVER_TESTS = $(VERSION_TESTS) $(call without,install fenicsx python)
 debian_petsc = $(or $(firstword $(wildcard /usr/lib/petscdir/$(1))),$(error Debian's $(2) PETSc is missing: run `make deps $@`))
 test_build = $(MAKE) test BUILD='$(BUILD)/$(2)' PETSC_DIR=$(call debian_petsc,$(1),$(2)) PETSC_ARCH= CXXFLAGS=-O1 \
   TESTS="$(or $(TESTS),$(SOLVER_TESTS))"

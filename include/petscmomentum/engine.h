@@ -52,4 +52,24 @@ typedef enum {
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetIterations(SNES snes, SNESMomentumIterationsType type);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetIterations(SNES snes, SNESMomentumIterationsType *type);
 
+/* Whether the work of all solves is printed, when the SNES is destroyed or else in PetscFinalize(). */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetSummary(SNES snes, PetscBool print);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetSummary(SNES snes, PetscBool *print);
+
+/* Totals since the type was set. Not collective. */
+typedef enum {
+  SNES_MOMENTUM_COUNT_SOLVES,
+  SNES_MOMENTUM_COUNT_FAILURES,
+  SNES_MOMENTUM_COUNT_ITERATIONS,
+  SNES_MOMENTUM_COUNT_RESIDUALS,
+  SNES_MOMENTUM_COUNT_LINEAR_ITERATIONS,
+  SNES_MOMENTUM_COUNT_JACOBIANS,
+  SNES_MOMENTUM_COUNT_PREDICTIONS, /* those that were taken */
+  SNES_MOMENTUM_COUNT_RESCUES      /* solves that stalled, and went on with Newton's method or the rescue */
+} SNESMomentumCounter;
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetCount(SNES snes, SNESMomentumCounter counter, PetscInt64 *count);
+
+/* The next solve takes no prediction and no Jacobian from earlier ones, as suits unloading or a restart. */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumForget(SNES snes);
+
 #endif

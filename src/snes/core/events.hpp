@@ -100,8 +100,15 @@ std::string Describe(const Event &event);
 
 struct EventCounts {
   std::array<PetscInt, std::variant_size_v<Event>> byType{};
+  std::array<PetscInt, static_cast<size_t>(Cause::Count)> assemblies{};
+  PetscInt predictionsTaken = 0;
 
-  void Add(const Event &event) { ++byType[event.index()]; }
+  void Add(const Event &event)
+  {
+    ++byType[event.index()];
+    if (const auto *assembly = std::get_if<event::Assembly>(&event)) ++assemblies[static_cast<size_t>(assembly->cause)];
+    if (const auto *prediction = std::get_if<event::Prediction>(&event)) predictionsTaken += prediction->taken;
+  }
   template <class Type>
   PetscInt Of() const
   {

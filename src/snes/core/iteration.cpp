@@ -156,6 +156,7 @@ PetscErrorCode Iteration::Evaluate()
 {
   PetscFunctionBegin;
   PetscCall(pass_.Run());
+  const PhaseClock::Scope timed(clock, Phase::Residuals);
   PetscCall(SNESComputeFunction(snes_, X(), snes_->vec_func));
   NoteDomainError(compat::FunctionDomainError(snes_));
   applicationAtX_ = true;

@@ -3,6 +3,7 @@
 #include "petsc/matrix_watch.hpp"
 #include "snes/core/bounds.hpp"
 #include "snes/core/constants.hpp"
+#include "snes/core/phase_clock.hpp"
 #include "vector/fused_pass.hpp"
 
 namespace momentum
@@ -95,6 +96,7 @@ public:
   PetscErrorCode HasLeftDomain(bool *left) const;
 
   MatrixWatch matrices;
+  PhaseClock clock;
 
 private:
   friend class Driver;

@@ -21,9 +21,19 @@ PetscErrorCode Driver::Reset()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void Driver::Forget()
+{
+  history_.memory.Forget();
+  history_.path = NewtonPath();
+  history_.firstRate = 1;
+  if (!jacobian_.UserSetsLag()) jacobian_.Forget();
+  work.refresh.NoteAssembly();
+}
+
 PetscErrorCode Driver::Solve(const Plan &plan)
 {
   const SuspendedFPTrap trapsOff;
+  const PetscInt residualsBefore = snes_->nfuncs, linearIterationsBefore = snes_->linear_its;
   Norms norms;
 
   PetscFunctionBegin;
@@ -31,6 +41,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
              "SNES type %s has no Jacobian here; choose a -pc_type, or leave out -snes_momentum_final_jacobian",
              TypeName(snes_));
   PetscCall(jacobian_.WarnIfUsedStale());
+  it_.clock.Take();
   s_ = {};
   s_.plan = plan;
   s_.strategy = plan.strategies.front();
@@ -53,6 +64,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   PetscCall(it_.SynchronizeApplication());
   PetscCall(history_.memory.Learn(it_));
   history_.hasSolved |= snes_->reason > 0 && s_.steps > 0;
+  PetscCall(Count(snes_->nfuncs - residualsBefore, snes_->linear_its - linearIterationsBefore));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,14 +74,10 @@ PetscErrorCode Driver::Begin()
 
   PetscFunctionBegin;
   if (history_.memory.IsRepetition(it_)) {
-    history_.memory.Forget();
-    history_.path = NewtonPath();
+    Forget();
     history_.hasSolved = history_.hadSolved;
-    history_.firstRate = 1;
     history_.assemblies = 0;
     history_.nextCheck = History().nextCheck;
-    if (!jacobian_.UserSetsLag()) jacobian_.Forget();
-    work.refresh.NoteAssembly();
   }
   history_.hadSolved = history_.hasSolved;
   history_.path.BeginSolve();

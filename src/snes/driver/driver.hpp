@@ -3,6 +3,7 @@
 #include "snes/core/stall_test.hpp"
 #include "snes/driver/newton_path.hpp"
 #include "snes/driver/rounding_floor.hpp"
+#include "snes/driver/run_summary.hpp"
 #include "snes/driver/settings.hpp"
 #include "snes/driver/solve_memory.hpp"
 #include "snes/driver/step_groups.hpp"
@@ -20,10 +21,14 @@ public:
 
   PetscErrorCode Solve(const Plan &plan);
   PetscErrorCode Reset();
+  // The earlier solves and their Jacobian.
+  void Forget();
   PetscErrorCode View(PetscViewer viewer, const Plan &plan, PetscReal tolerance) const;
 
   Settings settings;
   Workspace work;
+  Totals totals;
+  RunSummary summary;
 
 private:
   // What one solve keeps from one turn of the loop to the next.
@@ -107,6 +112,7 @@ private:
   PetscErrorCode IsConfirmed(bool *confirmed);
   PetscErrorCode End(SNESConvergedReason reason);
   PetscErrorCode EndNotFinite();
+  PetscErrorCode Count(PetscInt residuals, PetscInt linearIterations);
 
   SNES snes_;
   Iteration &it_;
@@ -116,5 +122,9 @@ private:
   History history_;
   State s_;
 };
+
+// Our types compose a function of this name and type, by which the public functions find their driver.
+constexpr const char *findDriverName = "SNESMomentumFindDriver_C";
+using FindDriver = Driver *(*)(SNES);
 
 } // namespace momentum

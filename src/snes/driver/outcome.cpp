@@ -3,6 +3,8 @@
 #include "snes/driver/driver.hpp"
 #include "snes/driver/stopping.hpp"
 
+#include <algorithm>
+
 namespace momentum
 {
 
@@ -162,6 +164,27 @@ PetscErrorCode Driver::EndNotFinite()
   if (s_.passed) PetscCall(End(s_.passed));
   else snes_->reason = outsideDomain ? SNES_DIVERGED_FUNCTION_DOMAIN : compat::divergedNotFinite;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::Count(PetscInt residuals, PetscInt linearIterations)
+{
+  const EventCounts &events = work.events.thisSolve;
+  Totals solve;
+
+  solve.counts[SNES_MOMENTUM_COUNT_SOLVES] = 1;
+  solve.counts[SNES_MOMENTUM_COUNT_FAILURES] = snes_->reason < 0;
+  solve.counts[SNES_MOMENTUM_COUNT_ITERATIONS] = snes_->iter;
+  solve.counts[SNES_MOMENTUM_COUNT_RESIDUALS] = residuals;
+  solve.counts[SNES_MOMENTUM_COUNT_LINEAR_ITERATIONS] = linearIterations;
+  solve.counts[SNES_MOMENTUM_COUNT_JACOBIANS] = events.Of<event::Assembly>();
+  solve.counts[SNES_MOMENTUM_COUNT_PREDICTIONS] = events.predictionsTaken;
+  solve.counts[SNES_MOMENTUM_COUNT_RESCUES] = s_.hasRestarted && s_.watchesNewton;
+  std::copy(events.assemblies.begin(), events.assemblies.end(), solve.assemblies.begin());
+  solve.steps = s_.steps;
+  solve.seconds = it_.clock.Take();
+  if (IsAdaptive() && settings.assemblyCost == PETSC_DECIDE) solve.assumedCost = work.refresh.Cost();
+  totals += solve;
+  return settings.summary ? summary.Add(snes_, solve) : PETSC_SUCCESS;
 }
 
 PetscErrorCode Driver::View(PetscViewer viewer, const Plan &plan, PetscReal tolerance) const

@@ -1,6 +1,7 @@
 #include "snes/driver/settings.hpp"
 
 #include "petsc/handle.hpp"
+#include "snes/driver/driver.hpp"
 
 namespace momentum
 {
@@ -9,30 +10,47 @@ namespace
 
 constexpr PetscInt largestMemory = 200;
 
-template <class Value>
-PetscErrorCode Set(SNES snes, Value Settings::*member, Value value)
+// Null on a SNES of another type.
+PetscErrorCode Find(SNES snes, Driver **driver)
 {
-  FindSettings find = nullptr;
+  FindDriver find = nullptr;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCall(PetscObjectQueryFunction(AsObject(snes), findSettingsName, &find));
-  if (find) find(snes)->*member = value;
+  PetscCall(PetscObjectQueryFunction(AsObject(snes), findDriverName, &find));
+  *driver = find ? find(snes) : nullptr;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FindForGetter(SNES snes, const void *result, Driver **driver)
+{
+  PetscFunctionBegin;
+  PetscCall(Find(snes, driver));
+  PetscCheck(result, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null pointer for the result");
+  PetscCheck(*driver, CommOf(snes), PETSC_ERR_ARG_WRONG,
+             "The SNES is not of type lagqn, ardm or nesterov; call SNESSetType() first");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+template <class Value>
+PetscErrorCode Set(SNES snes, Value Settings::*member, Value value)
+{
+  Driver *driver = nullptr;
+
+  PetscFunctionBegin;
+  PetscCall(Find(snes, &driver));
+  if (driver) driver->settings.*member = value;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 template <class Value>
 PetscErrorCode Get(SNES snes, Value Settings::*member, Value *value)
 {
-  FindSettings find = nullptr;
+  Driver *driver = nullptr;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCheck(value, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null pointer for the result");
-  PetscCall(PetscObjectQueryFunction(AsObject(snes), findSettingsName, &find));
-  PetscCheck(find, CommOf(snes), PETSC_ERR_ARG_WRONG,
-             "The SNES is not of type lagqn, ardm or nesterov; call SNESSetType() first");
-  *value = find(snes)->*member;
+  PetscCall(FindForGetter(snes, value, &driver));
+  if (driver && value) *value = driver->settings.*member;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,6 +83,8 @@ PetscErrorCode Settings::SetFromOptions(SNES snes, compat::OptionItems PetscOpti
                              "SNESMomentumSetConfirm", confirm, &confirm, nullptr));
   PetscCall(PetscOptionsBool("-snes_momentum_final_jacobian", "Assemble the Jacobian at the solution",
                              "SNESMomentumSetFinalJacobian", finalJacobian, &finalJacobian, nullptr));
+  PetscCall(PetscOptionsBool("-snes_momentum_summary", "Print the work of all solves at the end",
+                             "SNESMomentumSetSummary", summary, &summary, nullptr));
   PetscCall(PetscOptionsReal("-snes_vi_zero_tolerance", "Distance at which a variable is on its bound", nullptr,
                              snes->vizerotolerance, &snes->vizerotolerance, nullptr));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -165,4 +185,37 @@ PetscErrorCode SNESMomentumSetIterations(SNES snes, SNESMomentumIterationsType t
 PetscErrorCode SNESMomentumGetIterations(SNES snes, SNESMomentumIterationsType *type)
 {
   return Get(snes, &Settings::iterations, type);
+}
+
+PetscErrorCode SNESMomentumSetSummary(SNES snes, PetscBool print)
+{
+  return Set(snes, &Settings::summary, print);
+}
+
+PetscErrorCode SNESMomentumGetSummary(SNES snes, PetscBool *print)
+{
+  return Get(snes, &Settings::summary, print);
+}
+
+PetscErrorCode SNESMomentumGetCount(SNES snes, SNESMomentumCounter counter, PetscInt64 *count)
+{
+  const auto index = static_cast<size_t>(counter);
+  Driver *driver = nullptr;
+
+  PetscFunctionBegin;
+  PetscCall(FindForGetter(snes, count, &driver));
+  PetscCheck(index < Totals().counts.size(), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "SNESMomentumGetCount() got %d, which is no value of its enumeration", static_cast<int>(counter));
+  if (driver && count) *count = driver->totals.counts[index];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESMomentumForget(SNES snes)
+{
+  Driver *driver = nullptr;
+
+  PetscFunctionBegin;
+  PetscCall(Find(snes, &driver));
+  if (driver) driver->Forget();
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

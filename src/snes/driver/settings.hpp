@@ -22,16 +22,12 @@ constexpr EnumOption<SNESMomentumIterationsType, 3> iterationsOption{
 struct Settings {
   PetscInt memory = 8;
   PetscReal assemblyCost = PETSC_DECIDE;
-  PetscBool rescue = PETSC_TRUE, confirm = PETSC_TRUE, finalJacobian = PETSC_FALSE;
+  PetscBool rescue = PETSC_TRUE, confirm = PETSC_TRUE, finalJacobian = PETSC_FALSE, summary = PETSC_FALSE;
   SNESMomentumPersistenceType persistence = SNES_MOMENTUM_PERSISTENCE_AUTO;
   SNESMomentumIterationsType iterations = SNES_MOMENTUM_ITERATIONS_AUTO;
   bool limitSetInCode = false; // before the type was
 
   PetscErrorCode SetFromOptions(SNES snes, compat::OptionItems PetscOptionsObject);
 };
-
-// Our types compose a function of this name and type, by which the public functions find their settings.
-constexpr const char *findSettingsName = "SNESMomentumFindSettings_C";
-using FindSettings = Settings *(*)(SNES);
 
 } // namespace momentum

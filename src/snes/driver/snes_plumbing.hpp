@@ -32,8 +32,8 @@ public:
     snes->ops->destroy = Destroy;
     snes->usesksp = snes->usesnpc = snes->alwayscomputesfinalresidual = PETSC_TRUE;
     snes->npcside = PC_RIGHT;
-    const FindSettings find = [](SNES s) { return &Of(s).GetDriver().settings; };
-    PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, find));
+    const FindDriver find = [](SNES s) { return &Of(s).GetDriver(); };
+    PetscCall(PetscObjectComposeFunction(AsObject(snes), findDriverName, find));
     PetscCall(compat::ResetDefaultTolerances(snes));
     // Newton's limits are too low by far for the first-order types, so those ask for more than a hint.
     const compat::Choice choice = compat::LimitsChosenInCode(snes);
@@ -120,8 +120,9 @@ private:
   static PetscErrorCode Destroy(SNES snes)
   {
     PetscFunctionBegin;
+    PetscCall(Of(snes).GetDriver().summary.Close());
     ReplaceLimits(snes, Solver::limits, stockLimits);
-    PetscCall(PetscObjectComposeFunction(AsObject(snes), findSettingsName, static_cast<FindSettings>(nullptr)));
+    PetscCall(PetscObjectComposeFunction(AsObject(snes), findDriverName, static_cast<FindDriver>(nullptr)));
     delete &Of(snes);
     snes->data = nullptr;
     // Older versions of SNESSetType() leave this operation to the next type.

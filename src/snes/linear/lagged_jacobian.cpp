@@ -100,6 +100,7 @@ PetscErrorCode LaggedJacobian::ApplyPreconditionerLag()
 
 PetscErrorCode LaggedJacobian::Assemble(bool setUp)
 {
+  const PhaseClock::Scope timed(it_.clock, Phase::Assembly);
   bool outsideDomain = false;
 
   PetscFunctionBegin;
@@ -165,6 +166,7 @@ PetscErrorCode LaggedJacobian::SetOperators(Mat A, Mat P, bool setUp)
 // Now and not at the first solve, because multigrid linearises its coarse levels at whatever the solution vector holds.
 PetscErrorCode LaggedJacobian::SetUpSolver()
 {
+  const PhaseClock::Scope timed(it_.clock, Phase::SetUp);
   const AssemblyCost::Meter meter(snes_);
   const PC pc = solver.Preconditioner();
   MatFactorType factored;
@@ -202,6 +204,7 @@ PetscErrorCode LaggedJacobian::RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpa
 
 PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result)
 {
+  const PhaseClock::Scope timed(it_.clock, Phase::LinearSolves);
   const AssemblyCost::Meter meter(snes_);
   MatFactorType factored;
 
@@ -224,6 +227,8 @@ PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Ve
 
 PetscErrorCode LaggedJacobian::Precondition(Vec b, Vec x)
 {
+  const PhaseClock::Scope timed(it_.clock, Phase::LinearSolves);
+
   PetscFunctionBegin;
   PetscCall(it_.Pass().Run());
   solver.holdsPC = HoldsPC();

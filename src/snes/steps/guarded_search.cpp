@@ -28,6 +28,7 @@ PetscErrorCode ComputeReducedResidual(SNES snes, Vec x, Vec f)
 PetscErrorCode ApplyOnce(Iteration &it, SNESLineSearch search, Result *result, SNESConvergedReason *verdict)
 {
   const SNES snes = it.Snes();
+  const PhaseClock::Scope timed(it.clock, Phase::Residuals);
   const Override<PetscBool> quiet(snes->errorifnotconverged, PETSC_FALSE);
   const bool shell = HasType(search, SNESLINESEARCHSHELL);
   const bool ignoresBounds = it.IsBounded() && (shell || HasType(search, SNESLINESEARCHNLEQERR));
