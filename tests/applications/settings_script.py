@@ -75,7 +75,7 @@ def mistakes():
                                       ("dept", 5, AttributeError, "dept"), ("lag", 2**70, OverflowError, "fit")]:
         with pytest.raises(error) as raised:
             setattr(solver, name, value)
-        assert words in str(raised.value) or PETSc.COMM_WORLD.rank > 0
+        assert words in str(raised.value)
     with pytest.raises(TypeError, match="PETSc.KSP"):
         solvers.Uzawa(snes)
     snes.destroy()

@@ -12,6 +12,8 @@ Value = TypeVar("Value")
 C_INT = ctypes.c_int64 if "PETSC_USE_64BIT_INDICES" in _build else ctypes.c_int32
 C_REAL = ctypes.c_float if "PETSC_USE_REAL_SINGLE" in _build else ctypes.c_double
 C_BOOL = ctypes.c_bool if int(_build["PETSC_VERSION_MINOR"]) >= 24 else ctypes.c_int
+ERROR_HANDLER = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_char_p, ctypes.c_char_p,
+                                 ctypes.c_int, ctypes.c_int, ctypes.c_char_p, ctypes.c_void_p)
 
 
 class PetscObject(Protocol):
@@ -21,8 +23,27 @@ class PetscObject(Protocol):
 
 @functools.lru_cache(maxsize=None)
 def plugin() -> ctypes.PyDLL:
-    """With the interpreter's lock held, since petsc4py's error handler is Python code."""
+    """With the interpreter's lock held, since PETSc may call back into petsc4py."""
     return ctypes.PyDLL(library)
+
+
+def call(function: str, *arguments: object) -> None:
+    """Raises PETSc.Error with PETSc's message, which newer petsc4py keeps for the errors of its own calls only."""
+    from petsc4py import PETSc
+    messages: list[str] = []
+
+    def note(comm: int, line: int, routine: bytes, file: bytes, code: int, kind: int, text: bytes, context: int) -> int:
+        messages.append((text or b"").decode(errors="replace"))
+        return code
+
+    handler = ERROR_HANDLER(note)
+    plugin().PetscPushErrorHandler(handler, None)
+    try:
+        code = getattr(plugin(), function)(*arguments)
+    finally:
+        plugin().PetscPopErrorHandler()
+    if code:
+        raise type("Error", (PETSc.Error,), {"__str__": lambda _: "".join(messages).strip()})(code)
 
 
 def pointer(target: PetscObject | None) -> ctypes.c_void_p:
@@ -41,11 +62,9 @@ class Solver:
         self._target = target
 
     def _call(self, function: str, *arguments: object) -> None:
-        from petsc4py import PETSc
         if not self._target.handle:
             raise ValueError("the solver has not been created, or has been destroyed")
-        if code := getattr(plugin(), function)(pointer(self._target), *arguments):
-            raise PETSc.Error(code)
+        call(function, pointer(self._target), *arguments)
 
 
 class Setting(Generic[Value]):
