@@ -84,6 +84,11 @@ KSP PostSmoother(PC multigrid, PetscInt level)
   return static_cast<PC_MG *>(multigrid->data)->levels[level]->smoothu;
 }
 
+PetscBool &ReuseFlag(PC pc)
+{
+  return pc->reusepreconditioner;
+}
+
 bool IsSetUp(PC pc)
 {
   return pc->setupcalled;

@@ -30,6 +30,8 @@ bool ComputesOperator(KSP ksp);
 KSP PostSmoother(PC multigrid, PetscInt level);
 // Whether PCSetUp() has run.
 bool IsSetUp(PC pc);
+// The flag of PCSetReusePreconditioner(), which would need the same value on all ranks.
+PetscBool &ReuseFlag(PC pc);
 
 // SNESComputeJacobian() at the solution, where -snes_lag_jacobian would skip it.
 PetscErrorCode ComputeJacobianOutOfTurn(SNES snes);

@@ -4,6 +4,7 @@
 #include "petsc/given_options.hpp"
 #include "petsc/internals.hpp"
 #include "petsc/ksp_settings.hpp"
+#include "petsc/override.hpp"
 #include "snes/core/constants.hpp"
 
 #include <petscmomentum/uzawa.h>
@@ -120,7 +121,9 @@ PetscErrorCode LinearSolver::SolveBy(KSP ksp, PetscReal tolerance, Vec b, Vec x,
   PetscCall(KSPSetInitialGuessNonzero(ksp, PETSC_FALSE));
   PetscCall(SetTolerances(ksp, tolerance, {}));
   if (tolerant) PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
-  if (holdsPC) PetscCall(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
+  // Only the ranks whose matrix has changed know that yet.
+  PetscBool &reuse = internals::ReuseFlag(Preconditioner());
+  const Override<PetscBool> held(reuse, holdsPC ? PETSC_TRUE : reuse);
   PetscCall(shortcut_.Solve(ksp, transforms ? rightHandSide_ : b, x));
   PetscCall(KSPGetConvergedReason(ksp, &result->reason));
   PetscCall(KSPGetIterationNumber(ksp, &result->iterations));
