@@ -75,7 +75,8 @@ $(BUILD)/obj/tests/%.o: tests/%.cpp $(PRECOMPILED).gch
 	@$(COMPILE) $(TEST_FLAGS) -include $(PRECOMPILED) -c $< -o $@
 
 # The library hides its core, so a suite that tests it links its own copy. The public functions stay the library's.
-$(BUILD)/obj/core.a: $(filter-out %/driver/settings.o,$(call objects,src/petsc src/vector src/snes/core src/snes/driver))
+$(BUILD)/obj/core.a: $(filter-out %/driver/settings.o,$(call objects,src/petsc src/vector src/snes/core src/snes/driver)) \
+  $(BUILD)/obj/src/ksp/uzawa/totals.o
 	@rm -f $@
 	@$(AR) rcs $@ $^
 

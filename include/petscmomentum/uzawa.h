@@ -77,4 +77,26 @@ PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetIS(KSP ksp, IS *primal, IS *const
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetMonitor(KSP ksp, PetscViewer viewer);
 PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetMonitor(KSP ksp, PetscViewer *viewer);
 
+/* Whether the work of all solves is printed, when the KSP is destroyed or else in PetscFinalize(). */
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaSetSummary(KSP ksp, PetscBool print);
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetSummary(KSP ksp, PetscBool *print);
+
+/* Totals of the solves since the type was set. Not collective. */
+typedef enum {
+  KSP_UZAWA_COUNT_SOLVES,
+  KSP_UZAWA_COUNT_FAILURES,
+  KSP_UZAWA_COUNT_ITERATIONS,
+  KSP_UZAWA_COUNT_SETUPS,    /* of M */
+  KSP_UZAWA_COUNT_Q1_SOLVES, /* outside the set-ups */
+  KSP_UZAWA_COUNT_Q2_SOLVES,
+  KSP_UZAWA_COUNT_INNER_ITERATIONS, /* of those two */
+  KSP_UZAWA_COUNT_WHOLE_SOLVES,     /* with multigrid on K or a factorization of K */
+  KSP_UZAWA_COUNT_RESTARTS,         /* of the conjugate steps */
+  KSP_UZAWA_COUNT_HANDOVERS,        /* from the conjugate steps to FGMRES, with Q1 and Q2 */
+  KSP_UZAWA_COUNT_REPLACEMENTS,     /* of an M that proved too weak */
+  KSP_UZAWA_COUNT_REFUSALS,         /* an M that was due and was not built */
+  KSP_UZAWA_COUNT_CORRECTIONS       /* rounds of steps for an error that a small residual hid */
+} KSPUzawaCounter;
+PETSCMOMENTUM_EXTERN PetscErrorCode KSPUzawaGetCount(KSP ksp, KSPUzawaCounter counter, PetscInt64 *count);
+
 #endif

@@ -234,3 +234,25 @@ PetscErrorCode KSPUzawaGetMonitor(KSP ksp, PetscViewer *viewer)
 {
   return Get(ksp, [&](const Solver &solver) { Store(viewer, solver.monitor.Viewer()); });
 }
+
+PetscErrorCode KSPUzawaSetSummary(KSP ksp, PetscBool print)
+{
+  return Set(ksp, [&](Solver &solver) -> PetscErrorCode {
+    solver.settings.summary = print;
+    return PETSC_SUCCESS;
+  });
+}
+
+PetscErrorCode KSPUzawaGetSummary(KSP ksp, PetscBool *print)
+{
+  return Get(ksp, [&](const Solver &solver) { Store(print, solver.settings.summary ? PETSC_TRUE : PETSC_FALSE); });
+}
+
+PetscErrorCode KSPUzawaGetCount(KSP ksp, KSPUzawaCounter counter, PetscInt64 *count)
+{
+  PetscFunctionBegin;
+  PetscCheck(static_cast<unsigned>(counter) <= KSP_UZAWA_COUNT_CORRECTIONS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "KSPUZAWA has no counter %d. Pass a KSPUzawaCounter", static_cast<int>(counter));
+  PetscCall(Get(ksp, [&](const Solver &solver) { Store(count, solver.totals.counts[counter]); }));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -13,6 +13,8 @@ constexpr PetscReal noConvection = 0.1, strongConvection = 1, largeMass = 0.5;
 // that question for a matrix of more entries than this.
 constexpr PetscReal cheapFlopsPerEntry = 3e3, smallMatrix = 2e6;
 constexpr PetscReal leastPace = 0.01; // of an iteration that gets anywhere
+const char *const tooManyEntries = "K has more entries than -ksp_uzawa_factor_limit";
+const char *const tooMuchMemory = "it needs more than -ksp_uzawa_factor_memory";
 
 // The skew part of A relative to A is the Peclet number of a cell. Times the cells along a side, it is the domain's.
 PetscErrorCode Measure(Mat A, Character *character)
@@ -148,7 +150,7 @@ PetscErrorCode Choice::Factor(KSP ksp, Mat K, const Settings &settings, const Bl
 
   PetscFunctionBegin;
   PetscCall(CountEntries(K, &entries));
-  refusal_ = "K has more entries than -ksp_uzawa_factor_limit";
+  refusal_ = tooManyEntries;
   if (!forced && entries > static_cast<PetscLogDouble>(settings.factorLimit)) PetscFunctionReturn(PETSC_SUCCESS);
   refusal_ = "it would not be cheap";
   if (cheap && entries > smallMatrix) PetscFunctionReturn(PETSC_SUCCESS);
@@ -160,12 +162,13 @@ PetscErrorCode Choice::Factor(KSP ksp, Mat K, const Settings &settings, const Bl
   if (cheap && factorization_.cost.flops > cheapFlopsPerEntry * entries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(factorization_.Factor(settings.factorMemory));
   refusal_ = factorization_.IsFactored()                             ? nullptr
-             : factorization_.cost.megabytes > settings.factorMemory ? "it needs more than -ksp_uzawa_factor_memory"
+             : factorization_.cost.megabytes > settings.factorMemory ? tooMuchMemory
                                                                      : "it has failed";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Choice::SetUp(KSP ksp, const Settings &settings, const Blocks &blocks, WholeInverse **whole)
+PetscErrorCode Choice::SetUp(KSP ksp, const Settings &settings, const Blocks &blocks, Totals &work,
+                             WholeInverse **whole)
 {
   OwnedMat K, A00;
   Mat source, P00;
@@ -196,9 +199,18 @@ PetscErrorCode Choice::SetUp(KSP ksp, const Settings &settings, const Blocks &bl
       PetscCall(Factor(ksp, K, settings, blocks));
       if (factorization_.IsFactored()) *whole = &factorization_;
     }
+    if (!*whole)
+      work.NoteFallback(KSP_UZAWA_COUNT_REFUSALS, std::string(Name()) + " is passed over",
+                        cycles ? "it has failed" : refusal_);
     if (*whole || position_ + 1 == plan_.size()) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Whether a limit has kept out the factorisation of last resort.
+bool Choice::IsAtFactorLimit() const
+{
+  return !HasNext() && (refusal_ == tooManyEntries || refusal_ == tooMuchMemory);
 }
 
 Strength Choice::BlockStrength() const

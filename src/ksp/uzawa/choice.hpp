@@ -23,11 +23,12 @@ public:
   PetscErrorCode Review(KSP ksp, const Settings &settings, Freedom freedom, const Blocks &blocks);
   // Builds the present stage's M, or that of the first later one that can be built. *whole is null for the blocks, and
   // if no stage is left.
-  PetscErrorCode SetUp(KSP ksp, const Settings &settings, const Blocks &blocks, WholeInverse **whole);
+  PetscErrorCode SetUp(KSP ksp, const Settings &settings, const Blocks &blocks, Totals &work, WholeInverse **whole);
   // `pace` is what a step has gained on the logarithm of the residual.
   void MoveOn(const char *cause, PetscReal pace);
 
   bool IsFactored() const { return factorization_.IsFactored(); }
+  bool IsAtFactorLimit() const;
   bool HasNext() const { return position_ + 1 < plan_.size() && !IsFactored(); }
   Strength BlockStrength() const;
   Patience Allowance() const;

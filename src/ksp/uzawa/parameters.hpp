@@ -23,7 +23,7 @@ struct Settings {
   KSPUzawaType type = KSP_UZAWA_CONJUGATE;
   std::optional<PetscReal> omega, s, tau, mu;
   std::optional<Interval> eigenvalues;
-  bool checkError = true;
+  bool checkError = true, summary = false;
   KSPUzawaPreconditioner preconditioner = KSP_UZAWA_PC_AUTO;
   PetscInt factorLimit = 10000000;
   PetscReal factorMemory = 2000; // megabytes on a rank

@@ -25,6 +25,7 @@ constexpr PetscInt mostBlindnessSteps = 40;
 PetscErrorCode UpdateBlocks(KSP ksp, Blocks *blocks)
 {
   Solver &solver = SolverOf(ksp);
+  const Stopwatch stopwatch(solver.work, KSP_UZAWA_COUNT_SETUPS);
   PC pc;
   Change change;
 
@@ -68,11 +69,13 @@ PetscErrorCode SetUpM(Solver &solver, KSP ksp)
 {
   BlockSystem &system = solver.system;
   const Strength before = solver.inner.PresentStrength();
+  const Stopwatch stopwatch(solver.work, KSP_UZAWA_COUNT_SETUPS);
   bool finite;
 
   PetscFunctionBegin;
+  ++solver.work.counts[KSP_UZAWA_COUNT_SETUPS];
   PetscCall(PetscLogEventBegin(events.wholeSetUp, nullptr, nullptr, nullptr, nullptr));
-  PetscCall(solver.choice.SetUp(ksp, solver.settings, system.blocks, &system.whole));
+  PetscCall(solver.choice.SetUp(ksp, solver.settings, system.blocks, solver.work, &system.whole));
   PetscCall(PetscLogEventEnd(events.wholeSetUp, nullptr, nullptr, nullptr, nullptr));
   const Strength strength = solver.choice.BlockStrength();
   if (strength != before) PetscCall(solver.inner.Refresh(ksp, solver.fieldSplit, strength, &system.blocks));
@@ -197,8 +200,10 @@ PetscErrorCode SolveConjugate(Solver &solver, Progress &progress)
     if (!cause) cause = "the true residual lags behind the recurrence";
     if (ksp->rnorm > conjugateGain * before) break;
     PetscCall(solver.monitor.Print(AsObject(ksp), "restart after step %" PetscInt_FMT ": %s", ksp->its, cause));
+    solver.work.NoteFallback(KSP_UZAWA_COUNT_RESTARTS, "a restart", cause);
     cause = nullptr;
   }
+  if (!solver.system.whole) solver.work.NoteFallback(KSP_UZAWA_COUNT_HANDOVERS, "FGMRES takes over", cause);
   solver.last.handOverCause = cause;
   solver.last.handOverStep = ksp->its;
   PetscCall(solver.monitor.Print(AsObject(ksp), "FGMRES takes over after step %" PetscInt_FMT ": %s", ksp->its, cause));
@@ -280,6 +285,8 @@ PetscErrorCode SolveAdaptively(Solver &solver, Progress &progress)
     if (weakness) PetscCall(solver.system.IsOperatorFinite(&finite));
     if (!finite) PetscFunctionReturn(PETSC_SUCCESS);
     if (progress.IsTooSlow() && solver.settings.checkError) PetscCall(DoubtQ1(solver, progress));
+    solver.work.NoteFallback(KSP_UZAWA_COUNT_REPLACEMENTS, std::string("M is no longer ") + solver.choice.Name(),
+                             weakness);
     solver.choice.MoveOn(weakness, progress.RecentPace());
     solver.known = {};
     ksp->reason = KSP_CONVERGED_ITERATING;
@@ -294,6 +301,7 @@ PetscErrorCode SolveWithOptions(KSP ksp)
 {
   Solver &solver = SolverOf(ksp);
   const bool conjugate = solver.settings.type == KSP_UZAWA_CONJUGATE;
+  const Stopwatch stopwatch(solver.work, KSP_UZAWA_COUNT_SOLVES);
   Blocks blocks;
   bool renewed;
 
@@ -301,6 +309,7 @@ PetscErrorCode SolveWithOptions(KSP ksp)
   // A matrix may have changed in place since the set-up.
   PetscCall(UpdateBlocks(ksp, &blocks));
   PetscCall(solver.system.Bind(ksp->pc->mat, ksp->transpose_solve, blocks, ksp->vec_sol, &renewed));
+  solver.system.work = &solver.work;
   if (renewed) {
     PetscCall(solver.flexible.Reset());
     PetscCall(solver.errorCheck.Reset());
@@ -325,11 +334,25 @@ PetscErrorCode SolveWithOptions(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CountSolve(Solver &solver, KSP ksp)
+{
+  Totals work = std::exchange(solver.work, {});
+
+  work.counts[KSP_UZAWA_COUNT_SOLVES] = 1;
+  work.counts[KSP_UZAWA_COUNT_FAILURES] = ksp->reason < 0;
+  work.counts[KSP_UZAWA_COUNT_ITERATIONS] = ksp->its;
+  work.outcomes[std::string(KSPConvergedReasons[ksp->reason]) + " with " + solver.choice.Name()] = 1;
+  work.failedAtFactorLimit = ksp->reason < 0 && ksp->reason != KSP_DIVERGED_NANORINF && solver.choice.IsAtFactorLimit();
+  solver.totals += work;
+  return solver.settings.summary ? solver.summary.Add(ksp, work) : PETSC_SUCCESS;
+}
+
 } // namespace
 
 PetscErrorCode SetUp(KSP ksp)
 {
   const SuspendedFPTrap suspended;
+  const Stopwatch stopwatch(SolverOf(ksp).work, KSP_UZAWA_COUNT_SOLVES);
   Blocks blocks;
 
   PetscFunctionBegin;
@@ -344,6 +367,7 @@ PetscErrorCode Solve(KSP ksp)
   PetscFunctionBegin;
   PetscCall(Cite(Paper::UzawaMomentum));
   PetscCall(SolverOf(ksp).options.With(AsObject(ksp), [&] { return SolveWithOptions(ksp); }));
+  PetscCall(CountSolve(SolverOf(ksp), ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,6 +5,7 @@
 #include "ksp/uzawa/inner/estimates.hpp"
 #include "ksp/uzawa/iterations/iterations.hpp"
 #include "ksp/uzawa/options.hpp"
+#include "petsc/summary_screen.hpp"
 
 namespace momentum::uzawa
 {
@@ -19,6 +20,8 @@ struct Solver {
   BlockSystem system;
   FlexibleIteration flexible;
   ErrorCheck errorCheck;
+  Totals work, totals; // since the last solve ended, and until then
+  SummaryScreen<Totals> summary;
 
   // Known for the present Amat and inner solvers.
   struct Knowledge {

@@ -31,6 +31,7 @@ PetscErrorCode KSPDestroy_Uzawa(KSP ksp)
   PetscFunctionBegin;
   // A KSP that is still referenced is changing its type.
   if (AsObject(ksp)->refct > 0 && ksp->pc) PetscCall(SolverOf(ksp).fieldSplit.Release(ksp));
+  PetscCall(SolverOf(ksp).summary.Close());
   delete &SolverOf(ksp);
   ksp->data = nullptr;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,7 +120,7 @@ PetscErrorCode KSPSetFromOptions_Uzawa(KSP ksp, compat::OptionItems PetscOptions
 {
   Solver &solver = SolverOf(ksp);
   PetscInt type = solver.settings.type;
-  PetscBool given;
+  PetscBool given, summary = solver.settings.summary ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "KSP Uzawa options");
@@ -131,6 +132,9 @@ PetscErrorCode KSPSetFromOptions_Uzawa(KSP ksp, compat::OptionItems PetscOptions
   PetscCall(ReadSafeguards(ksp, PetscOptionsObject));
   PetscCall(
       solver.monitor.SetFromOptions(AsObject(ksp), PetscOptionsObject, "-ksp_uzawa_monitor", "KSPUzawaSetMonitor"));
+  PetscCall(PetscOptionsBool("-ksp_uzawa_summary", "Print the work of all solves at the end", "KSPUzawaSetSummary",
+                             summary, &summary, nullptr));
+  PetscCall(KSPUzawaSetSummary(ksp, summary));
   PetscCall(solver.options.Remember(AsObject(ksp)));
   PetscCall(solver.fieldSplit.SetFromOptions(ksp));
   PetscOptionsHeadEnd();

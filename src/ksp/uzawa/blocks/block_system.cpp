@@ -227,6 +227,8 @@ PetscErrorCode BlockSystem::MultiplyA10(Vec u, Vec p)
 
 PetscErrorCode BlockSystem::Solve(KSP solver, PetscLogEvent event, Vec b, Vec x)
 {
+  const KSPUzawaCounter counter = solver == blocks.Q1 ? KSP_UZAWA_COUNT_Q1_SOLVES : KSP_UZAWA_COUNT_Q2_SOLVES;
+  const Stopwatch stopwatch(*work, counter);
   KSPConvergedReason reason;
   bool failed = false;
 
@@ -241,6 +243,8 @@ PetscErrorCode BlockSystem::Solve(KSP solver, PetscLogEvent event, Vec b, Vec x)
   } else {
     PetscCall(ShortcutFor(solver).Solve(solver, b, x));
   }
+  ++work->counts[counter];
+  work->counts[KSP_UZAWA_COUNT_INNER_ITERATIONS] += IsPreOnly(solver) ? 1 : solver->its;
   PetscCall(KSPGetConvergedReason(solver, &reason));
   PetscCall(HasFailed(solver, &failed));
   if (failed || (reason < 0 && reason != KSP_DIVERGED_ITS)) {
@@ -259,6 +263,18 @@ PetscErrorCode BlockSystem::SolveQ1(Vec b, Vec x)
 PetscErrorCode BlockSystem::SolveQ2(Vec b, Vec x)
 {
   return Solve(blocks.Q2, events.schurSolve, b, x);
+}
+
+PetscErrorCode BlockSystem::SolveWhole(Vec b, Vec x) const
+{
+  const Stopwatch stopwatch(*work, KSP_UZAWA_COUNT_WHOLE_SOLVES);
+
+  PetscFunctionBegin;
+  ++work->counts[KSP_UZAWA_COUNT_WHOLE_SOLVES];
+  PetscCall(PetscLogEventBegin(events.wholeSolve, nullptr, nullptr, nullptr, nullptr));
+  PetscCall(whole->Apply(b, x, transposed));
+  PetscCall(PetscLogEventEnd(events.wholeSolve, nullptr, nullptr, nullptr, nullptr));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode BlockSystem::PreconditionPrimal(PetscReal omega)
@@ -281,12 +297,7 @@ PetscErrorCode BlockSystem::PreconditionConstraint(PetscReal s)
 PetscErrorCode BlockSystem::Precondition(PetscReal omega, PetscReal s, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  if (whole) {
-    PetscCall(PetscLogEventBegin(events.wholeSolve, nullptr, nullptr, nullptr, nullptr));
-    PetscCall(whole->Apply(x, y, transposed));
-    PetscCall(PetscLogEventEnd(events.wholeSolve, nullptr, nullptr, nullptr, nullptr));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (whole) PetscFunctionReturn(SolveWhole(x, y));
   PetscCall(Gather(x, r));
   if (blocks.augmentation) {
     // The first block row of the augmented system.

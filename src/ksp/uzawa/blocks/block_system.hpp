@@ -3,6 +3,7 @@
 
 #include "ksp/uzawa/blocks/field_split.hpp"
 #include "ksp/uzawa/inner/transposed_solver.hpp"
+#include "ksp/uzawa/totals.hpp"
 #include "ksp/uzawa/whole/whole_inverse.hpp"
 #include "petsc/preonly_shortcut.hpp"
 #include "vector/fused_pass.hpp"
@@ -51,6 +52,8 @@ public:
   PetscErrorCode SolveQ1(Vec b, Vec x);
   // x = inv(Q2) b
   PetscErrorCode SolveQ2(Vec b, Vec x);
+  // x = inv(M) b for a whole M
+  PetscErrorCode SolveWhole(Vec b, Vec x) const;
   // The two block rows of z = inv(M) r. The second needs z.u, and overwrites w.p.
   PetscErrorCode PreconditionPrimal(PetscReal omega);
   PetscErrorCode PreconditionConstraint(PetscReal s);
@@ -61,6 +64,7 @@ public:
   bool transposed = false;
   Blocks blocks;
   WholeInverse *whole = nullptr; // replaces M, for Precondition() alone
+  Totals *work = nullptr;
   FusedPass pass;
   // With a copy of a nonzero initial guess, these are less than nine vectors of the size of X.
   BlockVec r, z, w, d, dr;

@@ -39,7 +39,7 @@ PetscErrorCode ErrorCheck::Refine(Progress &progress, PetscReal gain, PetscInt s
   const auto weighted = [](PetscScalar a, PetscScalar w) { return PetscSqr(PetscAbsScalar(a)) * w; };
   const auto direct = [&](Vec z, Vec q) -> PetscErrorCode {
     PetscFunctionBegin;
-    PetscCall(system.whole->Apply(r, z, system.transposed));
+    PetscCall(system.SolveWhole(r, z));
     PetscCall(MatMult(system.K, z, q));
     PetscFunctionReturn(PETSC_SUCCESS);
   };
@@ -165,6 +165,7 @@ PetscErrorCode ErrorCheck::Confirm(Progress &progress, const Parameters &paramet
     PetscCall(progress.monitor.Print(
         AsObject(ksp), "after step %" PetscInt_FMT " the residual is small, but a block's error is about %.2g",
         ksp->its, static_cast<double>(blindness * error.inBlocks)));
+    progress.system.work->NoteFallback(KSP_UZAWA_COUNT_CORRECTIONS, "more steps", "a small residual hid an error");
     PetscCall(EnsureLike(ksp->vec_sol, accepted));
     PetscCall(VecCopy(ksp->vec_sol, accepted));
     PetscCall(Improve(progress, parameters, error, tolerable / PetscSqrtReal(allowance) / error.inBlocks));
