@@ -17,7 +17,7 @@ def script(part):
     return done.stdout.split("end of script")
 
 
-@pytest.mark.parametrize("part", ["settings", "mistakes"])
+@pytest.mark.parametrize("part", ["settings", "headers", "mistakes"])
 def test_attributes(part):
     assert "Summary" not in "".join(script(part))
 
@@ -33,3 +33,9 @@ def test_solvers_made_for_one_solve_add_up_and_get_advice():
     during, after = script("renewed")
     assert during.count("Summary") == after.count("Summary") == 1
     assert "solves: 5," in after and "each solve had a new SNES" in after
+
+
+def test_ksps_add_up_too_and_the_last_need_not_be_destroyed():
+    during, after = script("saddle")
+    assert during.count("Summary of KSP type uzawa") == after.count("Summary of KSP type uzawa") == 1
+    assert "solves: 5, failed: 0" in after and "each solve had a new KSP" in after

@@ -1,10 +1,13 @@
 """Uses petscmomentum.solvers as a script would; test_python.py reads what it prints."""
+import ctypes
+import re
 import sys
+from pathlib import Path
 
 import pytest
 from petsc4py import PETSc
 
-from petscmomentum import solvers
+from petscmomentum import _calls, solvers
 
 
 def cubic(kind, load, prefix=None):
@@ -45,7 +48,7 @@ def settings():
          {"alpha": 0.5, "gamma": 4, "restart": "speed", "refresh": "never"}),
         (solvers.Uzawa, "uzawa", "ksp_uzawa_",
          {"type": "fixed", "omega": 0.5, "schur_scale": 2, "tau": 0.25, "momentum": 0.125, "check_error": False,
-          "factor_limit": 7, "factor_memory": 64}),
+          "factor_limit": 7, "factor_memory": 64, "summary": True}),
         (solvers.Uzawa, "uzawa", "ksp_uzawa_", {"preconditioner": "multigrid"}),
     ]:
         by_option, by_attribute = ((PETSc.KSP if kind == "uzawa" else PETSc.SNES)().create() for _ in range(2))
@@ -66,6 +69,66 @@ def settings():
     primal = PETSc.IS().createStride(2)
     uzawa.set_is(primal, None)
     assert primal.getRefCount() == 2
+    assert uzawa.get_is() == (primal, None) and primal.getRefCount() == 2
+
+
+def headers():
+    """Using every attribute and method calls every function of the headers, with their types and enumerations."""
+    text = "".join(path.read_text() for path in (Path(__file__).parents[2] / "include/petscmomentum").glob("*.h"))
+    text = re.sub(r"(?s)/\*.*?\*/", "", text)
+    declared = {name: [argument.split()[0] for argument in arguments.split(",")][1:]
+                for name, arguments in re.findall(r"EXTERN PetscErrorCode (\w+)\((.*?)\)", text, re.S)}
+    enums = {name: re.findall(r"\w+", body) for body, name in re.findall(r"(?s)enum \{(.*?)\} (\w+);", text)}
+    c_types = {"PetscInt": _calls.C_INT, "PetscReal": _calls.C_REAL, "PetscBool": _calls.C_BOOL,
+               "PetscInt64": ctypes.c_int64, "PetscViewer": ctypes.c_void_p, "IS": ctypes.c_void_p}
+    called = set()
+
+    def record(function, _, *arguments):
+        called.add(function)
+        passed = [ctypes.c_int if type(value) is int else type(getattr(value, "_obj", value)) for value in arguments]
+        assert passed == [ctypes.c_int if name in enums else c_types[name] for name in declared[function]], function
+
+    def agree(words, enum):
+        return len(words) == len(enums[enum]) and all(map(str.endswith, enums[enum], (f"_{w.upper()}" for w in words)))
+
+    _calls.call = record
+    for view in (solvers.LagQN, solvers.ARDM, solvers.Nesterov, solvers.Uzawa):
+        solver = view((PETSc.KSP if view is solvers.Uzawa else PETSc.SNES)().create())
+        for name in (name for name in dir(view) if not name.startswith("_")):
+            member = getattr(view, name)
+            if callable(member):
+                member(solver, *[None] * (member.__code__.co_argcount - 1))
+            else:
+                setattr(solver, name, getattr(solver, name))
+            if isinstance(member, _calls.Setting):
+                kind, = declared[f"{member.prefix}Set{member.name}"]
+                if kind in enums:
+                    assert agree([member.from_c(value) for value in range(len(enums[kind]))], kind), name
+    assert called == set(declared), called ^ set(declared)
+    assert agree(solvers.Counts._fields, "SNESMomentumCounter")
+    assert agree(solvers.UzawaCounts._fields, "KSPUzawaCounter")
+
+
+def saddle():
+    """Five KSPs, of which the last is left to PetscFinalize()."""
+    global ksp
+    matrix = PETSc.Mat().createAIJ(((3, None), (3, None)), nnz=3)
+    rows = list(range(*matrix.getOwnershipRange()))
+    matrix[rows, rows] = [[2, 0, 1], [0, 3, 1], [1, 1, 0]]
+    matrix.assemble()
+    x, b = matrix.createVecs()
+    b.set(1)
+    for solve in range(5):
+        if solve > 0:
+            ksp.destroy()
+        ksp = PETSc.KSP().create()
+        ksp.setType("uzawa")
+        ksp.setOperators(matrix)
+        solver = solvers.Uzawa(ksp)
+        solver.summary = True
+        ksp.solve(b, x)
+    assert (matrix * x - b).norm() < 1e-4 and solver.counts()[:4] == (1, 0, ksp.getIterationNumber(), 1)
+    assert [list(block.indices) for block in solver.get_is()] == [rows[:2], rows[2:]]
 
 
 def mistakes():
@@ -95,7 +158,9 @@ def kept():
     before = solver.counts()
     assert (before.solves, before.failures, before.iterations) == (4, 0, iterations) and before.predictions > 0
     solver.forget()
+    assert solver.get_monitor() is None
     solver.set_monitor(PETSc.Viewer.STDOUT())
+    assert solver.get_monitor() == PETSc.Viewer.STDOUT() and isinstance(solver.get_monitor(), PETSc.Viewer)
     load[0] = 0.3
     snes.solve(None, x)
     assert abs(x.array_r + x.array_r**3 - 0.3).max() < 1e-8 and solver.counts().predictions == before.predictions

@@ -3,9 +3,12 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from typing import Any, Callable, Generic, Protocol, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Callable, Generic, Protocol, TypeVar, overload
 
 from . import _build, library
+
+if TYPE_CHECKING:
+    from petsc4py import PETSc
 
 Value = TypeVar("Value")
 
@@ -50,6 +53,19 @@ def pointer(target: PetscObject | None) -> ctypes.c_void_p:
     return ctypes.c_void_p(None if target is None else target.handle)
 
 
+def share(handle: ctypes.c_void_p) -> Any:
+    """A petsc4py object with a reference of its own. Only a query makes one from a handle without petsc4py's C API."""
+    from petsc4py import PETSc
+    if not handle:
+        return None
+    carrier = PETSc.IS().create(PETSc.COMM_SELF)
+    try:
+        call("PetscObjectCompose", pointer(carrier), b"shared", handle)
+        return carrier.query("shared")
+    finally:
+        carrier.destroy()
+
+
 class Solver:
     """A view of a SNES or a KSP. It holds no state, and refuses a name that is no setting."""
     __slots__ = ("_target",)
@@ -65,6 +81,24 @@ class Solver:
         if not self._target.handle:
             raise ValueError("the solver has not been created, or has been destroyed")
         call(function, pointer(self._target), *arguments)
+
+    def _counts(self, function: str, size: int) -> list[int]:
+        counts = [ctypes.c_int64() for _ in range(size)]
+        for counter, count in enumerate(counts):
+            self._call(function, counter, ctypes.byref(count))
+        return [count.value for count in counts]
+
+
+class Monitored(Solver):
+    __slots__ = ()
+
+    def set_monitor(self, viewer: PetscObject | None) -> None:
+        self._call(f"{self._prefix}SetMonitor", pointer(viewer))
+
+    def get_monitor(self) -> PETSc.Viewer | None:
+        viewer = ctypes.c_void_p()
+        self._call(f"{self._prefix}GetMonitor", ctypes.byref(viewer))
+        return share(viewer)
 
 
 class Setting(Generic[Value]):

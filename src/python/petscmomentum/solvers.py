@@ -9,11 +9,14 @@ Each attribute is a setter and a getter of the C interface, and is logically col
 from __future__ import annotations
 
 import ctypes
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from ._calls import C_REAL, PetscObject, Solver, choice, flag, integer, pointer, real
+from ._calls import C_REAL, Monitored, PetscObject, Solver, choice, flag, integer, pointer, real, share
 
-__all__ = ["ARDM", "Counts", "DECIDE", "LagQN", "Momentum", "Nesterov", "TIMED", "Uzawa"]
+if TYPE_CHECKING:
+    from petsc4py import PETSc
+
+__all__ = ["ARDM", "Counts", "DECIDE", "LagQN", "Momentum", "Nesterov", "TIMED", "Uzawa", "UzawaCounts"]
 
 DECIDE = -1
 TIMED = -10
@@ -29,6 +32,23 @@ class Counts(NamedTuple):
     jacobians: int
     predictions: int
     rescues: int
+
+
+class UzawaCounts(NamedTuple):
+    """Totals since the type was set; uzawa.h says what each counts."""
+    solves: int
+    failures: int
+    iterations: int
+    setups: int
+    q1_solves: int
+    q2_solves: int
+    inner_iterations: int
+    whole_solves: int
+    restarts: int
+    handovers: int
+    replacements: int
+    refusals: int
+    corrections: int
 
 
 class Momentum(Solver):
@@ -48,24 +68,14 @@ class Momentum(Solver):
         super().__init__(snes, "SNES")
 
     def counts(self) -> Counts:
-        counts = [ctypes.c_int64() for _ in Counts._fields]
-        for counter, count in enumerate(counts):
-            self._call("SNESMomentumGetCount", counter, ctypes.byref(count))
-        return Counts(*(count.value for count in counts))
+        return Counts(*self._counts("SNESMomentumGetCount", len(Counts._fields)))
 
     def forget(self) -> None:
         """The next solve takes no prediction and no Jacobian from earlier ones."""
         self._call("SNESMomentumForget")
 
 
-class _Method(Momentum):
-    __slots__ = ()
-
-    def set_monitor(self, viewer: PetscObject | None) -> None:
-        self._call(f"{self._prefix}SetMonitor", pointer(viewer))
-
-
-class LagQN(_Method):
+class LagQN(Momentum, Monitored):
     __slots__ = ()
     _prefix = "SNESLagQN"
     update = choice("UpdateType", "multisecant lbfgs broyden none")
@@ -75,7 +85,7 @@ class LagQN(_Method):
     persist = flag("Persist")
 
 
-class ARDM(_Method):
+class ARDM(Momentum, Monitored):
     __slots__ = ()
     _prefix = "SNESARDM"
     extrapolation = choice("Extrapolation", "classic subspace")
@@ -88,7 +98,7 @@ class ARDM(_Method):
     refresh = choice("Refresh", "never restart adaptive")
 
 
-class Nesterov(_Method):
+class Nesterov(Momentum, Monitored):
     __slots__ = ()
     _prefix = "SNESNesterov"
     alpha = real("Alpha")
@@ -97,7 +107,7 @@ class Nesterov(_Method):
     refresh = choice("Refresh", "never restart adaptive")
 
 
-class Uzawa(Solver):
+class Uzawa(Monitored):
     __slots__ = ()
     _prefix = "KSPUzawa"
     type = choice("Type", "conjugate fixed classical momentum gsor sorlike")
@@ -109,6 +119,7 @@ class Uzawa(Solver):
     check_error = flag("CheckError")
     factor_limit = integer("FactorLimit")
     factor_memory = real("FactorMemory")
+    summary = flag("Summary")
 
     def __init__(self, ksp: PetscObject) -> None:
         super().__init__(ksp, "KSP")
@@ -127,5 +138,11 @@ class Uzawa(Solver):
     def set_is(self, primal: PetscObject | None, constraint: PetscObject | None) -> None:
         self._call("KSPUzawaSetIS", pointer(primal), pointer(constraint))
 
-    def set_monitor(self, viewer: PetscObject | None) -> None:
-        self._call("KSPUzawaSetMonitor", pointer(viewer))
+    def get_is(self) -> tuple[PETSc.IS | None, PETSc.IS | None]:
+        """The primal and constraint rows in use after the set-up, and those given before it."""
+        primal, constraint = ctypes.c_void_p(), ctypes.c_void_p()
+        self._call("KSPUzawaGetIS", ctypes.byref(primal), ctypes.byref(constraint))
+        return share(primal), share(constraint)
+
+    def counts(self) -> UzawaCounts:
+        return UzawaCounts(*self._counts("KSPUzawaGetCount", len(UzawaCounts._fields)))
