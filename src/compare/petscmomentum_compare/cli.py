@@ -20,6 +20,24 @@ from .measure import OPTION_WORD, PLUGIN, PROBE, Application, Measurement, best_
 from .process import interrupt_on_signals
 
 NAME = "petscmomentum-compare"
+JSON_FIELDS = """\
+JSON has the advice in fastest, tied, options and python, and for each run:
+  residual, relative_residual  the final norm, and that over the initial one or over |b|
+  iterations                   of the measured solver, not of those inside it
+  residuals, jacobians, pc_applications, time
+                               as in the table
+  cpu_time                     of the first rank's main thread
+  reductions                   PETSc's, not hypre's; 0 on one rank, null where PETSc miscounts
+  memory, memory_growth        peak resident bytes of all ranks; growth since PetscInitialize
+  work_vectors                 what the solver allocates, in units of the solution
+  distance_from_newton         of the last solutions, over the largest of their norms and the
+                               first guess's
+  solver_type, reason          the type that ran, and its last reason or last failure
+  solves, failures, retries    retries are failures that a time stepper made good
+  prefixes, bounded, direct    of the measured solvers; direct means that the KSP is preonly
+  in_python                    whether the application is a Python script
+  contested_options            the candidate's options that the application sets otherwise
+  history                      with --plot: seconds, work and the solver's norm, thinned"""
 
 
 def positive(text: str) -> float:
@@ -37,7 +55,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=NAME, usage="%(prog)s [options] -- COMMAND [ARGUMENT ...]", allow_abbrev=False,
         description="Runs an unmodified PETSc application once per solver and shows which is fastest.",
-        epilog=f"example: {NAME} -- mpiexec -n 4 ./app -pc_type hypre")
+        epilog=f"example: {NAME} -- mpiexec -n 4 ./app -pc_type hypre\n\n{JSON_FIELDS}",
+        formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("--ksp", action="store_true", help="compare linear solvers: uzawa against the command as given")
     add("--prefix", help="the solver's options prefix, such as stokes_, with * for any text (default: found by a run)")

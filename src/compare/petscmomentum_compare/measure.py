@@ -48,7 +48,7 @@ class Application:
 
 @dataclass
 class Measurement:
-    """Counts and times are sums over all solves; docs/compare.md explains each field."""
+    """Counts and times are sums over all solves; --help explains the fields."""
     outcome: str = NO_SOLVE
     cause: str = ""
     solver_type: str = ""
