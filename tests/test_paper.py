@@ -16,16 +16,16 @@ SCHEMES = {
 }
 
 DIVERGES = None
-# Problem, unknowns, alpha and each scheme's residual evaluations.
+# Problem, unknowns, alpha and each scheme's residual evaluations. The comments are the paper's account.
 RESIDUAL_COUNTS = [
-    ("poisson", 3481, 0.1, {"ardm": 491, "nesterov": DIVERGES}),
+    ("poisson", 3481, 0.1, {"ardm": 491, "nesterov": DIVERGES}),  # only ARDM converges
     ("poisson", 3481, 0.05, {"ardm": 403, "nesterov": 482}),
-    ("convection", 3481, 0.1, {"ardm": 1157, "nesterov": DIVERGES}),
-    ("convection", 3481, 0.05, {"ardm": 1309, "nesterov": 1247}),
-    ("convection -velocity 50", 3481, 0.1, {"ardm": 413, "nesterov": DIVERGES}),
-    ("elliptic", 841, 0.015, {"ardm": 603, "nesterov": 645}),
-    ("burgers", 7921, 5, {"ardm": 641, "nesterov": DIVERGES}),
-    ("burgers", 7921, 2.5, {"ardm": 995, "nesterov": 1052}),
+    ("convection", 3481, 0.1, {"ardm": 1157, "nesterov": DIVERGES}),  # over 800
+    ("convection", 3481, 0.05, {"ardm": 1309, "nesterov": 1247}),  # Nesterov a little faster
+    ("convection -velocity 50", 3481, 0.1, {"ardm": 413, "nesterov": DIVERGES}),  # about 400
+    ("elliptic", 841, 0.015, {"ardm": 603, "nesterov": 645}),  # both over 600
+    ("burgers", 7921, 5, {"ardm": 641, "nesterov": DIVERGES}),  # 700
+    ("burgers", 7921, 2.5, {"ardm": 995, "nesterov": 1052}),  # Nesterov over 1000
 ]
 
 
