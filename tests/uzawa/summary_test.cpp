@@ -127,6 +127,8 @@ TEST(Summary, AdviceFollowsTheFigures)
   EXPECT_TRUE(Mentions(Summarize(totals), "Q1 or Q2 iterates"));
   totals.seconds = {8, 0, 0, 6};
   EXPECT_TRUE(Mentions(Summarize(totals), "set-ups take most"));
+  totals.counts[KSP_UZAWA_COUNT_SETUPS] = 4; // the matrix is lagged already
+  EXPECT_FALSE(Mentions(Summarize(totals), "set-ups take most"));
   totals.solvers = 10;
   EXPECT_TRUE(Mentions(Summarize(totals), "each solve had a new KSP"));
 }

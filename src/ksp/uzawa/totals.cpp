@@ -15,9 +15,10 @@ void Advise(const Totals &totals, std::ostream &text)
 {
   const auto &count = totals.counts;
   const PetscInt64 innerSolves = count[KSP_UZAWA_COUNT_Q1_SOLVES] + count[KSP_UZAWA_COUNT_Q2_SOLVES];
+  const PetscInt64 operators = count[KSP_UZAWA_COUNT_SETUPS] - count[KSP_UZAWA_COUNT_REPLACEMENTS];
   if (totals.solvers >= several && totals.solvers == count[KSP_UZAWA_COUNT_SOLVES])
     text << "  Advice: each solve had a new KSP, so nothing was kept. Create the solver once, outside the loop.\n";
-  else if (count[KSP_UZAWA_COUNT_SETUPS] - count[KSP_UZAWA_COUNT_REPLACEMENTS] >= several &&
+  else if (operators >= several && 2 * operators > count[KSP_UZAWA_COUNT_SOLVES] &&
            2 * totals.seconds[KSP_UZAWA_COUNT_SETUPS] > totals.seconds[KSP_UZAWA_COUNT_SOLVES])
     text << "  Advice: set-ups take most of the time. Change the matrix less often, as -snes_type lagqn does.\n";
   if (count[KSP_UZAWA_COUNT_INNER_ITERATIONS] > several * innerSolves)
