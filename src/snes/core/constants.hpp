@@ -26,6 +26,7 @@ struct Constants {
   StallLimit newtonStall{0.5, 15};           // Newton's method that has not halved the norm by then rarely recovers
   StallLimit briefStall{0.5, 6};             // about what Newton's method takes to fail past a limit point
   PetscReal idleLinearSolves = 10;           // that run to the KSP's limit without a gain, before all is given up
+  PetscInt leastLinearLimit = 250;           // a KSP with a lower limit is meant to run to it
   PetscReal levelRate = 0.95;                // a step that leaves more of the norm is at a local minimum of it...
   int levelSteps = 3;                        // ...if it happens so often in a row
   PetscReal energyStepWeight = 0.25;         // a step that lowers an energy makes progress that the norm hides
@@ -50,7 +51,11 @@ struct Constants {
   // Newton's path
   PetscReal newtonNonlinearity = 0.25;  // Kantorovich's h <= 1/2, within which the root is unique
   PetscReal shortcutNonlinearity = 0.5; // half of what a step shows where the Jacobian has turned singular
-  PetscReal minorStep = 0.01; // of the way since Newton's last iterate; at 0.05 trace species still change sign
+  PetscReal minorStep = 0.01;         // of the way since Newton's last iterate; at 0.05 trace species still change sign
+  PetscReal exactNonlinearity = 0.01; // no approximate Jacobian predicts a step that well
+  PetscReal jacobianChange = 0.025;   // of J s; a true Jacobian changes by more over a step that was too nonlinear
+  PetscInt checksPerSkip = 3;         // shortcuts that pass, for each further one to go unchecked in between
+  PetscInt longestGroup = 1000;       // of steps in one iteration, so that the application's limit ends any solve
 
   // When a new Jacobian pays
   PetscReal refreshPatience = 0.25;   // of its price, to be wasted first: one slow step is no evidence
@@ -83,6 +88,7 @@ struct Constants {
   PetscReal asymmetry = 0.05;          // above the error of differenced Jacobians, below that of convection
   int searchesPerDifferenceTest = 10;  // the test's four residuals stay a small share
   StallLimit energyStall{0.5, 12};     // searches along an energy under newtonls, well within its limit of 50
+  PetscReal noEnergyWeight = 3;        // of those, for a search that finds no energy
 
   // Earlier solves
   PetscInt wholeSolve = 5;          // with a lower limit, the caller is after those very steps

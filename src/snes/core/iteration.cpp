@@ -179,10 +179,21 @@ void Iteration::QueueStepNorms(Norms *norms)
   pass_.Dot(Y(), Y(), &norms->y);
 }
 
+void Iteration::QueueMatrixChanges()
+{
+  pass_.Count(MatricesChangeWithinSolves() || matrices.HaveChanged(), &writersWithinSolves_);
+}
+
+PetscErrorCode Iteration::AgreeOnMatrices()
+{
+  QueueMatrixChanges();
+  return pass_.Reduce();
+}
+
 PetscErrorCode Iteration::ReduceNorms(Norms *norms)
 {
   PetscFunctionBegin;
-  pass_.Count(MatricesChangeWithinSolves() || matrices.HaveChanged(), &writersWithinSolves_);
+  QueueMatrixChanges();
   PetscCall(Norm(F(), &norms->f));
   norms->x = PetscSqrtReal(norms->x);
   norms->y = PetscSqrtReal(norms->y);

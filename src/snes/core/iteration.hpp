@@ -114,6 +114,9 @@ private:
   // The update callback and a right nonlinear preconditioner. If either moved X(), F() follows it and Y() includes the
   // move. Leaves a point to adopt, unless the preconditioner `failed`.
   PetscErrorCode RunCallbacks(Norms *norms, bool *moved, bool *failed);
+  // Brings MatricesChangeWithinSolves() up to date, as the norms of each trial point do. One reduction.
+  PetscErrorCode AgreeOnMatrices();
+  void QueueMatrixChanges();
   PetscErrorCode CallUpdate(bool *moved);
   PetscErrorCode MeasureCurrent(Norms *norms);
 

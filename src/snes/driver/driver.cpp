@@ -3,8 +3,6 @@
 #include "petsc/fp_trap.hpp"
 #include "petsc/internals.hpp"
 
-#include <algorithm>
-
 namespace momentum
 {
 
@@ -46,7 +44,8 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   s_.plan = plan;
   s_.strategy = plan.strategies.front();
   s_.firstRescue = plan.strategies.size();
-  s_.reportedLinearIterations = s_.countedLinearIterations = snes_->linear_its;
+  s_.reportedLinearIterations = snes_->linear_its;
+  s_.linearStall.Start(snes_->linear_its);
   snes_->reason = SNES_CONVERGED_ITERATING;
   snes_->iter = snes_->numFailures = snes_->numLinearSolveFailures = 0;
   work.events.thisSolve = {};
@@ -124,15 +123,12 @@ Proposal Driver::StallVerdict()
 
   PetscInt longest = 0;
   (void)KSPGetTolerances(snes_->ksp, nullptr, nullptr, nullptr, &longest);
-  const StallLimit linear{constants.clearGain,
-                          constants.idleLinearSolves * PetscMax(longest, constants.pseudoTimeStall.steps)};
-  s_.linearStall.Note(linear, it_.BestNorm(),
-                      snes_->linear_its - std::exchange(s_.countedLinearIterations, snes_->linear_its));
-  if (s_.linearStall.HasStalled(linear)) return Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINEAR_SOLVE);
+  if (s_.linearStall.HasStalled(it_.BestNorm(), snes_->linear_its, longest))
+    return Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINEAR_SOLVE);
 
   // The last strategy has nothing to make way for, and goes on as long as newtonls would.
   const bool watched = !traits.isRescue && s_.stage + 1 < s_.plan.strategies.size();
-  const bool stalled = watched && s_.newtonStall.HasStalled(IsBrief() ? constants.briefStall : constants.newtonStall);
+  const bool stalled = watched && s_.newtonStall.HasStalled(IsBrief());
   return stalled ? Proposal::Failure(Cause::Stalled, SNES_DIVERGED_LINE_SEARCH) : Proposal();
 }
 
@@ -229,17 +225,6 @@ PetscErrorCode Driver::Accept(const Proposal &step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// From a degenerate start the first steps are tiny, and each doubling of their length earns a free one.
-PetscReal Driver::WeightInStall(const Proposal &step)
-{
-  const PetscReal longest = std::clamp<PetscReal>(step.length, s_.longestStep, 1);
-  if (s_.longestStep > 0) s_.freeSteps += PetscLog2Real(longest / s_.longestStep);
-  s_.longestStep = longest;
-  if (s_.freeSteps < 1) return step.lowersEnergy && !IsBrief() ? constants.energyStepWeight : 1;
-  s_.freeSteps -= 1;
-  return 0;
-}
-
 // While the step is still a trial.
 PetscErrorCode Driver::NoteProgress(const Proposal &step)
 {
@@ -252,7 +237,8 @@ PetscErrorCode Driver::NoteProgress(const Proposal &step)
   PetscFunctionBegin;
   // Where each Jacobian changes the equations, only the norm under the new ones shows how far the solution is.
   const PetscReal reached = history_.equationsChange ? before : after;
-  if (jacobian_.Age() == 0) s_.newtonStall.Note(constants.newtonStall, reached, WeightInStall(step), level);
+  const PetscReal weight = step.lowersEnergy && !IsBrief() ? constants.energyStepWeight : 1;
+  if (jacobian_.Age() == 0) s_.newtonStall.Note(reached, step.length, weight, level);
   jacobian_.NoteStep();
   if (s_.strategy->Describe().jacobian != Strategy::Jacobian::Lagged) PetscFunctionReturn(PETSC_SUCCESS);
   if (!std::exchange(s_.hasStepped, true)) history_.firstRate = after / before;
@@ -296,11 +282,10 @@ PetscErrorCode Driver::MoveOn(const Proposal &failure)
 {
   const std::vector<Strategy *> &strategies = s_.plan.strategies;
   bool atFloor = false, outsideDomain = false;
-  Norms current;
 
   PetscFunctionBegin;
   // Overwritten entries explain any failure, and the next Jacobian mends it.
-  PetscCall(it_.MeasureCurrent(&current));
+  PetscCall(it_.AgreeOnMatrices());
   if (jacobian_.Exists() && jacobian_.IsOverwritten()) PetscFunctionReturn(PETSC_SUCCESS);
   if (failure.reason) s_.failure = failure.reason;
   // The method's own strategies cannot go on from a point without a Jacobian.
@@ -333,7 +318,7 @@ PetscErrorCode Driver::HandOver(Strategy &strategy, Cause cause)
   if (traits.origin == Strategy::Origin::InitialGuess && s_.steps > 0) PetscCall(GoBackTo(initialGuess_, 0));
   s_.ownStall.Start(it_.FNorm());
   if (rescued || traits.origin != Strategy::Origin::Current) s_.newtonStall.Start(it_.FNorm());
-  if (traits.origin == Strategy::Origin::InitialGuess) s_.longestStep = s_.freeSteps = 0;
+  if (traits.origin == Strategy::Origin::InitialGuess) s_.newtonStall.ForgetLengths();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

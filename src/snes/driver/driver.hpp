@@ -1,11 +1,11 @@
 #pragma once
 
-#include "snes/core/stall_test.hpp"
 #include "snes/driver/newton_path.hpp"
 #include "snes/driver/rounding_floor.hpp"
 #include "snes/driver/run_summary.hpp"
 #include "snes/driver/settings.hpp"
 #include "snes/driver/solve_memory.hpp"
+#include "snes/driver/stall_watch.hpp"
 #include "snes/driver/step_groups.hpp"
 #include "snes/driver/strategy.hpp"
 
@@ -44,10 +44,8 @@ private:
     StepGroups groups;
     PetscReal errorBound = PETSC_MAX_REAL; // of the last step
     StallTest ownStall;                    // by the strategy's limit
-    StallTest newtonStall;                 // of the steps with a new Jacobian
-    StallTest linearStall;                 // in linear iterations
-    PetscInt countedLinearIterations = 0;
-    PetscReal longestStep = 0, freeSteps = 0; // see WeightInStall()
+    NewtonWatch newtonStall;
+    LinearWatch linearStall;
     bool watchesNewton = false, isBrief = false, hasRestarted = false;
     bool goesBack = false; // to Newton's last iterate, for the next Jacobian
     bool mayPredict = true, hasStepped = false;
@@ -100,7 +98,6 @@ private:
   PetscErrorCode GoBackTo(Vec x, PetscReal way);
   PetscErrorCode Accept(const Proposal &step);
   PetscErrorCode NoteProgress(const Proposal &step);
-  PetscReal WeightInStall(const Proposal &step);
   PetscErrorCode Reject(const Proposal &proposal);
   PetscErrorCode MoveOn(const Proposal &failure);
   PetscErrorCode HandOver(Strategy &strategy, Cause cause);

@@ -3,7 +3,7 @@
 namespace momentum
 {
 
-// Zero if the matrix has no product. Y() is -s.
+// Zero if the matrix has no product. Y() is -s, and the scratch vector keeps z - J s.
 PetscErrorCode NewtonPath::Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity)
 {
   FusedPass &pass = it.Pass();
@@ -40,24 +40,25 @@ PetscErrorCode NewtonPath::Judge(Iteration &it, LaggedJacobian &jacobian, const 
                                  bool *admitted)
 {
   PetscReal nonlinearity = 0;
-  bool able = false;
+  Vec defect;
 
   PetscFunctionBegin;
   *admitted = true;
   if (fresh) {
     if (trial.f > it.Target() && !IsMinor(it, trial.y)) PetscCall(Measure(it, jacobian, &nonlinearity));
-    isExact_ |= nonlinearity > 0 && nonlinearity < constants.settled;
+    isExact_ |= nonlinearity > 0 && nonlinearity < constants.exactNonlinearity;
     solve_ = {isExact_ ? nonlinearity : 0};
     if (!NeedsJacobian()) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(EnsureLike(it.X(), product_));
-    PetscCall(jacobian.MultiplyUnaltered(it.Y(), product_, &able));
+    PetscCall(it.Scratch(&defect));
+    it.Pass().Combine(product_, {{1, defect}, {-1, it.Snes()->vec_func}, {1, it.SavedWholeF()}});
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!isExact_) PetscFunctionReturn(PETSC_SUCCESS);
   // The many short steps under a weak preconditioner are checked less and less often.
   if (!IsMinor(it, trial.y) && --solve_.unchecked < 0) {
     PetscCall(Measure(it, jacobian, &nonlinearity));
-    solve_.unchecked = solve_.passed++ / constants.levelSteps;
+    solve_.unchecked = solve_.passed++ / constants.checksPerSkip;
   }
   *admitted = nonlinearity <= constants.shortcutNonlinearity;
   if (!*admitted || solve_.shortcuts++ > 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,7 +85,7 @@ PetscErrorCode NewtonPath::NoteAssembly(Iteration &it, LaggedJacobian &jacobian)
     it.Pass().Dot(product_, product_, &squares);
     it.Pass().Combine(product, {{1, product}, {-1, product_}});
     PetscCall(it.Norm(product, &change));
-    isExact_ = change > constants.fastGain * constants.newtonNonlinearity * PetscSqrtReal(squares);
+    isExact_ = change > constants.jacobianChange * PetscSqrtReal(squares);
   }
   Rejoin();
   PetscCall(product_.Reset());

@@ -20,7 +20,7 @@ public:
     const bool ahead = 0 < target_ && target_ < start_;
     const PetscReal share = ahead ? PetscPowReal(target_ / start_, PetscReal(1) / PetscMax(iterationsLeft, 1)) : 1;
     const PetscReal goal = start_ * PetscMin(PetscMin(rate_ * rate_, constants.fastGain), share);
-    return ++steps_ >= constants.momentumStall.steps ||
+    return ++steps_ >= constants.longestGroup ||
            norm <= PetscMax(goal * (1 + PETSC_SQRT_MACHINE_EPSILON), ahead ? target_ : 0);
   }
   void Close(PetscReal norm)

@@ -27,7 +27,7 @@ public:
   }
 
   // A step that shows no energy casts doubt on the earlier ones that did.
-  void NoteNoEnergy() { stall_.Note(constants.energyStall, PETSC_MAX_REAL, constants.levelSteps); }
+  void NoteNoEnergy() { stall_.Note(constants.energyStall, PETSC_MAX_REAL, constants.noEnergyWeight); }
 
   // After each search: the point to go back to, or null.
   Vec Judge(bool found, PetscReal norm)
