@@ -152,6 +152,39 @@ PetscErrorCode SafeCP::FollowEnergy(SearchLine &line, const Settings &settings, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Armijo's condition on the application's objective, as in bt, for a first trial that is too long. For a quadratic
+// objective, 1 + 2 (its change) / y.F is (1 - lambda)^2, as the squared norm is for a linear residual.
+PetscErrorCode SafeCP::FollowObjective(SearchLine &line, const Settings &settings, Trial *trial, bool *found)
+{
+  const SNES snes = search_->snes;
+  const PetscReal first = trial->lambda, slope = line.OriginSlope();
+  PetscErrorCode (*objective)(SNES, Vec, PetscReal *, void *);
+  NormBacktracking method(settings.limits, search_->order);
+  Verdict verdict{Verdict::Retry, first};
+  PetscReal origin, value, lambda = first;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetObjective(snes, &objective, nullptr));
+  // Not every PETSc takes a right-hand side into the objective.
+  if (!objective || snes->vec_rhs || slope <= 0 || (trial->usable && trial->slope > 0))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(line.Objective(0, &origin));
+  const bool resolved = slope > constants.roundingUlps * PETSC_MACHINE_EPSILON * PetscAbsReal(origin);
+  for (PetscInt left = settings.retries; resolved && verdict.kind == Verdict::Retry && left >= 0; --left) {
+    lambda = verdict.lambda;
+    PetscCall(line.Objective(lambda, &value));
+    PetscCall(Print("lambda %g, objective %g", static_cast<double>(lambda), static_cast<double>(value)));
+    const PetscReal merit = PetscSqrtReal(PetscMax(1 + 2 * (value - origin) / slope, 0));
+    verdict = method.Judge({lambda, merit, 0, !PetscIsInfOrNanReal(value)});
+  }
+  const bool accepted = verdict.kind == Verdict::Accept;
+  if (accepted && lambda != first) PetscCall(Try(line, lambda, trial));
+  *found = accepted && trial->usable && trial->norm <= settings.ceiling;
+  if (!*found) PetscCall(Try(line, first, trial));
+  if (guidance_) guidance_->loweredEnergy = *found;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SafeCP::FollowNorm(SearchLine &line, const Settings &settings, Trial *trial, bool *found)
 {
   PetscFunctionBegin;
@@ -171,6 +204,7 @@ PetscErrorCode SafeCP::Search(SearchLine &line, const Settings &settings, Trial 
   const bool decreases = NormBacktracking::DecreasesEnough(*trial);
   const PetscReal good = PetscMax(settings.slopeTolerance, IsReplaceable() ? constants.clearGain : 0);
   *found = decreases && (trial->norm <= good || PetscAbsReal(trial->slope) <= settings.slopeTolerance);
+  if (!*found) PetscCall(FollowObjective(line, settings, trial, found));
   if (*found) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(HasEnergy(line, trial, &energy));

@@ -7,8 +7,8 @@
 namespace momentum::safecp
 {
 
-// The safecp line search: takes the first step if it is good; otherwise looks for the critical point where the
-// residual is the gradient of an energy, and backtracks on the residual norm where it is not.
+// The safecp line search: takes the first step if it is good; otherwise backtracks on the application's objective,
+// looks for the critical point where the residual is the gradient of an energy, or backtracks on the residual norm.
 class SafeCP
 {
 public:
@@ -27,6 +27,7 @@ private:
   PetscErrorCode ReadSettings(const SearchLine &line, Settings *settings) const;
   PetscErrorCode Search(SearchLine &line, const Settings &settings, Trial *trial, bool *found);
   PetscErrorCode FollowEnergy(SearchLine &line, const Settings &settings, Trial *trial, bool *found, bool *energy);
+  PetscErrorCode FollowObjective(SearchLine &line, const Settings &settings, Trial *trial, bool *found);
   PetscErrorCode FollowNorm(SearchLine &line, const Settings &settings, Trial *trial, bool *found);
   template <class Method>
   PetscErrorCode Iterate(Method method, SearchLine &line, PetscInt retries, PetscReal ceiling, Trial *trial,

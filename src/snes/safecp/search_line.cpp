@@ -85,6 +85,14 @@ PetscErrorCode SearchLine::Try(PetscReal lambda, Trial *trial)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SearchLine::Objective(PetscReal lambda, PetscReal *value)
+{
+  PetscFunctionBegin;
+  PetscCall(MoveAlong(y_, lambda));
+  PetscCall(SNESComputeObjective(search_->snes, x_, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SearchLine::ReturnToOrigin()
 {
   Trial origin{};

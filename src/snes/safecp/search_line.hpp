@@ -27,6 +27,8 @@ public:
 
   // Moves to x - lambda y. One residual and one reduction.
   PetscErrorCode Try(PetscReal lambda, Trial *trial);
+  // Moves there too, for the application's objective alone.
+  PetscErrorCode Objective(PetscReal lambda, PetscReal *value);
   // Lets the application's post-check change the step, and evaluates again if it does.
   PetscErrorCode PostCheck(Trial *trial);
   PetscErrorCode ReturnToOrigin();
