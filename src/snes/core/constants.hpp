@@ -80,6 +80,7 @@ struct Constants {
   PetscReal tightTolerance = 1e-3;  // as good as exact for one step
   PetscReal dampedTolerance = 0.01; // between those: a search needs a direction of descent
   PetscReal longLinearSolve = 15;   // iterations, beyond which orthogonalisation costs more than another step
+  PetscReal fewFree = 0.5;          // share of the variables, below which solving for the free ones alone pays
 
   // Searches
   PetscReal sufficientDecrease = 1e-4; // Armijo's condition, as in PETSc's bt

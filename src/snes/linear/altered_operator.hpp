@@ -24,6 +24,8 @@ public:
   PetscErrorCode Shift(PetscReal sigma);
   PetscReal Sigma() const { return taken_ ? sigma_ : 0; }
   Vec Mass() const { return mass_; }
+  // With bounds, the diagonal of K.
+  Vec Mask() const { return taken_ ? Vec(mask_) : nullptr; }
   // All that has been added to the diagonal.
   Vec Added() const { return added_; }
 

@@ -77,6 +77,7 @@ PetscErrorCode LaggedJacobian::WarnIfUsedStale()
 PetscErrorCode LaggedJacobian::Suspend()
 {
   PetscFunctionBegin;
+  if (reduced_.IsTaken()) PetscCall(ResetSolver());
   if (lent_ || (exists_ && !setUp_)) PetscCall(SetOperators(snes_->jacobian, snes_->jacobian_pre, false));
   PetscCall(KSPGetTotalIterations(snes_->ksp, &usersIterations_));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,9 +159,18 @@ PetscErrorCode LaggedJacobian::SetOperators(Mat A, Mat P, bool setUp)
   PetscCall(KSPSetOperators(snes_->ksp, A, P));
   PetscCall(multigrid.Follow());
   if (!setUp) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Guarded(IsDifferenced(), [this] { return solver.SetUp(method_); }));
+  PetscCall(Guarded(IsDifferenced(), [this] { return solver.SetUp(method_, reduced_.RightHandSide()); }));
   PetscCall(multigrid.Follow()); // the blocks of a field split have their matrices only now
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// For a system of another size.
+PetscErrorCode LaggedJacobian::ResetSolver()
+{
+  reduced_ = ReducedSystem();
+  setUp_ = false;
+  solver.Reset();
+  return KSPReset(snes_->ksp);
 }
 
 // Now and not at the first solve, because multigrid linearises its coarse levels at whatever the solution vector holds.
@@ -169,6 +179,7 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
   const PhaseClock::Scope timed(it_.clock, Phase::SetUp);
   const AssemblyCost::Meter meter(snes_);
   const PC pc = solver.Preconditioner();
+  ReducedSystem reduced;
   MatFactorType factored;
 
   PetscFunctionBegin;
@@ -176,8 +187,12 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
   if (age_ == 0) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   // As in vinewtonrsls, since a coarse grid's own equations know nothing of the bounds.
   if (it_.IsBounded()) PetscCall(ChooseGalerkinLevels(pc, snes_->jacobian, snes_->jacobian_pre));
-  PetscCall(SetOperators(altered_.Operator(), altered_.Preconditioning(), true));
-  PetscCall(MatGetFactorType(altered_.Preconditioning(), &factored));
+  PetscCall(reduced.Take(altered_, pc));
+  if (reduced.IsTaken() || reduced_.IsTaken()) PetscCall(ResetSolver());
+  reduced_ = std::move(reduced);
+  const Mat P = reduced_.IsTaken() ? reduced_.Preconditioning() : altered_.Preconditioning();
+  PetscCall(SetOperators(reduced_.IsTaken() ? reduced_.Operator() : altered_.Operator(), P, true));
+  PetscCall(MatGetFactorType(P, &factored));
   PetscCheck(!factored || !altered_.IsTaken(), CommOf(snes_), PETSC_ERR_SUP,
              "SNES type %s cannot factor in place with bounds, in its rescue, or where the residual writes the matrix; "
              "leave out -pc_factor_in_place",
@@ -218,7 +233,8 @@ PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Ve
   PetscCall(MatGetFactorType(snes_->jacobian, &factored));
   if (factored) method = SolveMethod::Apply;
   solver.holdsPC = HoldsPC();
-  PetscCall(Guarded(IsDifferenced(), [&] { return solver.Solve(method, tolerance, b, x, result); }));
+  const auto solve = [&](Vec right, Vec solution) { return solver.Solve(method, tolerance, right, solution, result); };
+  PetscCall(Guarded(IsDifferenced(), [&] { return reduced_.Solve(b, x, solve); }));
   cost.NoteSolve(meter, result->iterations);
   // A KSP removes the null space only when it preconditions from the left.
   PetscCall(RemoveHeldAndNullParts(b, x, !solver.AppliesOnce(method)));
@@ -232,7 +248,8 @@ PetscErrorCode LaggedJacobian::Precondition(Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(it_.Pass().Run());
   solver.holdsPC = HoldsPC();
-  PetscCall(Guarded(IsDifferenced(), [&] { return solver.Precondition(b, x); }));
+  const auto apply = [&](Vec right, Vec solution) { return solver.Precondition(right, solution); };
+  PetscCall(Guarded(IsDifferenced(), [&] { return reduced_.Solve(b, x, apply); }));
   PetscCall(RemoveHeldAndNullParts(b, x, true));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

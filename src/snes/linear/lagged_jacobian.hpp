@@ -4,6 +4,7 @@
 #include "snes/linear/assembly_cost.hpp"
 #include "snes/linear/fixed_rows.hpp"
 #include "snes/linear/linear_solver.hpp"
+#include "snes/linear/reduced_system.hpp"
 
 #include <string>
 
@@ -79,6 +80,7 @@ private:
 
   PetscErrorCode ApplyPreconditionerLag();
   PetscErrorCode SetUpSolver();
+  PetscErrorCode ResetSolver();
   PetscErrorCode SetOperators(Mat A, Mat P, bool setUp);
   PetscErrorCode RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpace) const;
   template <class Action>
@@ -90,6 +92,7 @@ private:
   Iteration &it_;
   SNES snes_;
   AlteredOperator altered_;
+  ReducedSystem reduced_;
   FixedRows fixed_;
   SolveMethod method_ = SolveMethod::Stock;
   std::array<PetscObjectId, 2> matrices_{};
@@ -98,7 +101,7 @@ private:
   PetscInt age_ = 0, usersIterations_ = 0; // the KSP's total at the end of the last solve
   PetscInt period_ = -1;                   // of -snes_lag_preconditioner, in which the PC was last renewed
   bool exists_ = false, setUp_ = false, hasWarned_ = false;
-  bool lent_ = false;    // the KSP has the altered matrices
+  bool lent_ = false;    // the KSP has the altered or the reduced matrices
   bool resumed_ = false; // the PC is of the altered matrices, though it has had others since
 };
 

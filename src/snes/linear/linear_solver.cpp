@@ -68,10 +68,11 @@ PetscErrorCode LinearSolver::OwnKSP(SolveMethod method, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LinearSolver::SetUp(SolveMethod method)
+PetscErrorCode LinearSolver::SetUp(SolveMethod method, Vec model)
 {
   const KSP ksp = snes_->ksp;
   const PC pc = Preconditioner();
+  const Vec b = model ? model : snes_->vec_func;
   PetscBool raisesErrors;
 
   PetscFunctionBegin;
@@ -79,18 +80,18 @@ PetscErrorCode LinearSolver::SetUp(SolveMethod method)
   if (Granted(method) == SolveMethod::Stock) {
     ScopedKSPSettings scope(ksp);
     if (tolerant) PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
-    PetscCall(internals::SetUpWithVectorsLike(ksp, snes_->vec_sol_update, snes_->vec_func));
+    PetscCall(internals::SetUpWithVectorsLike(ksp, model ? model : snes_->vec_sol_update, b));
   } else {
     PetscCall(PCSetErrorIfFailure(pc, tolerant ? PETSC_FALSE : raisesErrors));
     PetscCall(PCSetUp(pc));
   }
   PetscCall(PCSetUpOnBlocks(pc));
-  PetscCall(RenewVerdictOfBlocks());
+  PetscCall(RenewVerdictOfBlocks(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // A block whose last solve failed fails its PC again after a sound set-up, until it has solved once more.
-PetscErrorCode LinearSolver::RenewVerdictOfBlocks()
+PetscErrorCode LinearSolver::RenewVerdictOfBlocks(Vec b)
 {
   const PC pc = Preconditioner();
   PCFailedReason reason;
@@ -101,9 +102,9 @@ PetscErrorCode LinearSolver::RenewVerdictOfBlocks()
   PetscCall(PCGetFailedReason(pc, &reason));
   PetscCall(OnAnyRank(CommOf(snes_), reason == PC_SUBPC_ERROR, &suspect));
   if (!suspect) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EnsureLike(snes_->vec_func, discarded));
+  PetscCall(EnsureLike(b, discarded));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  PetscCall(PCApply(pc, snes_->vec_func, discarded));
+  PetscCall(PCApply(pc, b, discarded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

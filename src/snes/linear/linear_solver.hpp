@@ -40,8 +40,8 @@ public:
   bool AppliesOnce(SolveMethod wanted) const { return Granted(wanted) == SolveMethod::Apply || IsPreOnly(snes_->ksp); }
   PC Preconditioner() const;
 
-  // On the operators that the SNES's KSP has.
-  PetscErrorCode SetUp(SolveMethod method);
+  // On the operators that the SNES's KSP has. If their size is not the SNES's, that takes a `model` of their vectors.
+  PetscErrorCode SetUp(SolveMethod method, Vec model);
   // Counted as linear iterations. After one application, a failed PC shows only on the ranks that saw it fail, in the
   // reason and as Inf in x: decide on a norm of x.
   PetscErrorCode Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
@@ -54,7 +54,7 @@ public:
 
 private:
   PetscReal Tolerance(PetscReal wanted) const;
-  PetscErrorCode RenewVerdictOfBlocks();
+  PetscErrorCode RenewVerdictOfBlocks(Vec b);
   PetscErrorCode OwnKSP(SolveMethod method, KSP *ksp);
   PetscErrorCode SolveBy(KSP ksp, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
 

@@ -1,0 +1,70 @@
+#include "snes/linear/reduced_system.hpp"
+
+namespace momentum
+{
+namespace
+{
+
+PetscErrorCode IsPlainAIJ(Mat matrix, bool *plain)
+{
+  MatNullSpace null, nearNull;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNullSpace(matrix, &null));
+  PetscCall(MatGetNearNullSpace(matrix, &nearNull));
+  *plain = (HasType(matrix, MATSEQAIJ) || HasType(matrix, MATMPIAIJ)) && !null && !nearNull;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NonzeroEntries(Vec v, IS *set)
+{
+  std::vector<PetscInt> indices;
+  const PetscScalar *values;
+  PetscInt begin, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(v, &begin, &end));
+  PetscCall(VecGetArrayRead(v, &values));
+  for (PetscInt i = begin; i < end; ++i)
+    if (values[i - begin] != PetscScalar(0)) indices.push_back(i);
+  PetscCall(VecRestoreArrayRead(v, &values));
+  PetscCall(ISCreateGeneral(CommOf(v), static_cast<PetscInt>(indices.size()), indices.data(), PETSC_COPY_VALUES, set));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace
+
+PetscErrorCode ReducedSystem::Take(const AlteredOperator &altered, PC pc)
+{
+  const Mat A = altered.Operator(), P = altered.Preconditioning();
+  const Vec mask = altered.Mask();
+  bool plainA = false, plainP = false;
+  PetscBool algebraic;
+  PetscReal free;
+  PetscInt all;
+
+  PetscFunctionBegin;
+  *this = ReducedSystem();
+  if (!mask) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &algebraic, PCLU, PCCHOLESKY, PCILU, PCICC, PCBJACOBI, PCHYPRE,
+                                      PCGAMG, ""));
+  PetscCall(IsPlainAIJ(A, &plainA));
+  PetscCall(IsPlainAIJ(P, &plainP));
+  if (!algebraic || !plainA || !plainP) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(mask, NORM_1, &free));
+  PetscCall(VecGetSize(mask, &all));
+  if (free == 0 || free > constants.fewFree * all) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(NonzeroEntries(mask, free_.Out()));
+  PetscCall(MatCreateSubMatrix(A, free_, free_, MAT_INITIAL_MATRIX, matrices_[0].Out()));
+  PetscCall(P == A ? matrices_[1].Share(matrices_[0])
+                   : MatCreateSubMatrix(P, free_, free_, MAT_INITIAL_MATRIX, matrices_[1].Out()));
+  PetscCall(MatPropagateSymmetryOptions(P, matrices_[1]));
+  PetscCall(MatCreateVecs(matrices_[0], x_.Out(), b_.Out()));
+  PetscCall(VecDuplicate(mask, inverseDiagonal_.Out()));
+  PetscCall(MatGetDiagonal(A, inverseDiagonal_));
+  PetscCall(VecReciprocal(inverseDiagonal_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+} // namespace momentum
