@@ -50,6 +50,7 @@ PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
 
   PetscFunctionBegin;
   s_.wish = Cause::None;
+  s_.assembledFor = cause;
   s_.scheduledAt = snes_->iter;
   if (cause == Cause::UsersLag && !jacobian_.IsScheduled()) {
     if (!jacobian_.Exists()) PetscCall(jacobian_.Inherit(setUp));

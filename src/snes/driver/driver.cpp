@@ -169,12 +169,24 @@ PetscErrorCode Driver::Predict()
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Loose solves and long steps save work, but can each cross into the basin of another root. Near a known solution,
+// Jacobians are rare and their steps can afford to be Newton's own. A cold start takes care where it is nonlinear.
+Demands Driver::NextDemands() const
+{
+  const bool fresh = jacobian_.Age() == 0;
+  if (!FollowsPath()) return {};
+  if (KeepsToPath()) return {fresh ? constants.tightTolerance : 1, 1, fresh};
+  const bool nonlinear = s_.isRough || s_.assembledFor == Cause::Nonlinear || s_.assembledFor == Cause::StepFailed;
+  return {fresh && nonlinear ? constants.dampedTolerance : 1, constants.longestStep};
+}
+
 PetscErrorCode Driver::Propose(Proposal *proposal)
 {
   const bool fresh = jacobian_.Age() == 0;
   bool admitted = true;
 
   PetscFunctionBegin;
+  work.demands = NextDemands();
   PetscCall(s_.strategy->Propose(proposal));
   // A Krylov solve with a differenced operator gives Newton's step, however old its preconditioner.
   if (!FollowsPath() || (jacobian_.IsDifferenced() && s_.plan.solver != SolveMethod::Apply))
@@ -215,6 +227,7 @@ PetscErrorCode Driver::Accept(const Proposal &step)
     PetscFunctionReturn(Reject(Proposal::Failure(Cause::ResidualRose, SNES_DIVERGED_DTOL)));
   if (s_.plan.usesJacobian) PetscCall(NoteProgress(step));
   s_.ownStall.Note(strategy->Describe().stall, step.norms.f);
+  s_.isRough = step.length < constants.clearGain || step.norms.f > it_.FNorm();
   snes_->reason = step.reason;
   PetscCall(Commit(step));
   if (!Running() || s_.strategy != strategy) PetscFunctionReturn(PETSC_SUCCESS);

@@ -48,6 +48,8 @@ private:
     LinearWatch linearStall;
     bool watchesNewton = false, isBrief = false, hasRestarted = false;
     bool goesBack = false; // to Newton's last iterate, for the next Jacobian
+    bool isRough = false;  // the last step was short or raised the norm
+    Cause assembledFor = Cause::None;
     bool mayPredict = true, hasStepped = false;
     SNESConvergedReason failure = SNES_DIVERGED_LINE_SEARCH;
     SNESConvergedReason passed = SNES_CONVERGED_ITERATING; // the norm's verdict, while the error is refined
@@ -94,6 +96,7 @@ private:
   PetscErrorCode CheckEquations();
   PetscErrorCode Conclude();
   PetscErrorCode Renew(Cause cause, Proposal *proposal);
+  Demands NextDemands() const;
   PetscErrorCode Propose(Proposal *proposal);
   PetscErrorCode GoBackTo(Vec x, PetscReal way);
   PetscErrorCode Accept(const Proposal &step);

@@ -88,6 +88,13 @@ struct Plan {
   bool keepsJacobian = false, predicts = false; // from one solve to the next
 };
 
+// How near to Newton's step the driver wants the next one to be.
+struct Demands {
+  PetscReal linearTolerance = 1;      // at most
+  PetscReal longest = PETSC_MAX_REAL; // as a share of the direction
+  bool fullStep = false;              // wherever that lowers the norm, as under both bt and no search
+};
+
 // What the driver and the strategies work on.
 struct Workspace {
   explicit Workspace(SNES snes) : it(snes), jacobian(it), events{AsObject(snes)} {}
@@ -108,6 +115,7 @@ struct Workspace {
   LaggedJacobian jacobian;
   EventLog events;
   RefreshRule refresh;
+  Demands demands;
   bool groupsSteps = false; // an iteration of the SNES is several steps
 };
 

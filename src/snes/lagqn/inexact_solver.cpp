@@ -15,8 +15,7 @@ PetscErrorCode InexactSolver::Solve(const Plan &plan, Vec b, Vec y)
   // Long Krylov solves spend their time on orthogonalisation and restarts; the secant pairs link short ones cheaply.
   if (adaptive && Gain() > 0)
     loosest = std::clamp(PetscPowReal(10, -constants.longLinearSolve * Gain()), loosest, constants.clearGain);
-  // A search that has to shorten the step may owe that to a poor direction.
-  if (adaptive && wasDamped_ && jacobian.Age() == 0) loosest = constants.dampedTolerance;
+  loosest = PetscMin(loosest, work_.demands.linearTolerance);
   tolerance_ = std::clamp(PetscSqr(work_.RequiredRate()), stockTolerance, loosest);
 
   // Where one application of the PC is enough, a Krylov method would only add a product with the Jacobian.

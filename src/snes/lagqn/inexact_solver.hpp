@@ -15,12 +15,7 @@ public:
     return plan.adaptive ? constants.looseTolerance : stockTolerance;
   }
 
-  void BeginSolve()
-  {
-    last_ = {};
-    wasDamped_ = false;
-  }
-  void NoteStep(PetscReal length) { wasDamped_ = length < constants.clearGain; }
+  void BeginSolve() { last_ = {}; }
   void NoteNewJacobian() { once_ = Once::Untried; }
   PetscErrorCode Solve(const Plan &plan, Vec b, Vec y);
   const SolveResult &Last() const { return last_; }
@@ -34,7 +29,6 @@ private:
   Workspace &work_;
   SolveResult last_;
   PetscReal tolerance_ = 0;
-  bool wasDamped_ = false;
   // Whether one application of the PC solves well enough with this Jacobian, and the share of the residual that it
   // leaves.
   enum class Once { Untried, Promising, Verified, Refuted } once_ = Once::Untried;

@@ -84,12 +84,11 @@ PetscErrorCode SecantSteps::Search(PetscReal directionNorm, Proposal *proposal)
   if (IsAdaptive()) guidance_.acceptsRise = [=](bool *passes) { return NaturalTest(work_, directionNorm, passes); };
   // A Jacobian that has gone stale within this solve is too far away to judge a rise.
   guidance_.risesWithoutEnergy = !guidance_.replaceable || work_.events.thisSolve.Of<event::Assembly>() == 0;
-  PetscCall(GuardedSearch(it_, search, guidance_, directionNorm, appendPair, proposal));
+  PetscCall(GuardedSearch(work_, search, guidance_, directionNorm, appendPair, proposal));
   if (proposal->kind != Proposal::Kind::Step) {
     if (pairs == 0) secant_.Clear();
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  linear_.NoteStep(proposal->length);
   proposal->linearGain = linear_.Gain();
   if (linear_.AppliedOnce()) proposal->errorBound = directionNorm;
   // The Broyden rows of the paper's Table I come from this form, which is sound only after a step to a critical point.

@@ -139,7 +139,9 @@ PetscErrorCode SafeCP::Iterate(Method method, SearchLine &line, PetscInt retries
 // pass the solver's own test, or the energy is given up.
 PetscErrorCode SafeCP::FollowEnergy(SearchLine &line, const Settings &settings, Trial *trial, bool *found, bool *energy)
 {
-  const CriticalPointSearch method(settings.limits, settings.slopeTolerance, settings.widthTolerance);
+  const PetscReal longest = guidance_ ? PetscMax(guidance_->longest, trial->lambda) : PETSC_MAX_REAL;
+  const StepLimits limits{settings.limits.smallest, PetscMin(settings.limits.largest, longest)};
+  const CriticalPointSearch method(limits, settings.slopeTolerance, settings.widthTolerance);
 
   PetscFunctionBegin;
   if (IsReplaceable() && !(trial->usable && trial->norm <= settings.ceiling)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,7 +204,8 @@ PetscErrorCode SafeCP::Search(SearchLine &line, const Settings &settings, Trial 
   const PetscReal first = search_->lambda > 0 ? search_->lambda : search_->damping;
   PetscCall(Try(line, std::clamp(first, settings.limits.smallest, settings.limits.largest), trial));
   const bool decreases = NormBacktracking::DecreasesEnough(*trial);
-  const PetscReal good = PetscMax(settings.slopeTolerance, IsReplaceable() ? constants.clearGain : 0);
+  const PetscReal enough = guidance_ && guidance_->takesAnyDecrease ? 1 : IsReplaceable() ? constants.clearGain : 0;
+  const PetscReal good = PetscMax(settings.slopeTolerance, enough);
   *found = decreases && (trial->norm <= good || PetscAbsReal(trial->slope) <= settings.slopeTolerance);
   if (!*found) PetscCall(FollowObjective(line, settings, trial, found));
   if (*found) PetscFunctionReturn(PETSC_SUCCESS);

@@ -77,9 +77,10 @@ PetscErrorCode MendStockSearch(Iteration &it, SNESLineSearch search, const Searc
 
 } // namespace
 
-PetscErrorCode GuardedSearch(Iteration &it, SNESLineSearch search, SearchGuidance &guidance, PetscReal directionNorm,
+PetscErrorCode GuardedSearch(Workspace &work, SNESLineSearch search, SearchGuidance &guidance, PetscReal directionNorm,
                              const std::function<PetscErrorCode()> &queueMore, Proposal *proposal)
 {
+  Iteration &it = work.it;
   SNESConvergedReason verdict = SNES_CONVERGED_ITERATING;
   Result result = Result::Failed;
   GuideSearch guide = nullptr;
@@ -87,6 +88,8 @@ PetscErrorCode GuardedSearch(Iteration &it, SNESLineSearch search, SearchGuidanc
 
   PetscFunctionBegin;
   guidance.ceiling = it.Ceiling();
+  guidance.takesAnyDecrease = work.demands.fullStep;
+  guidance.longest = work.demands.longest;
   guidance.loweredEnergy = guidance.leftDomain = false;
   PetscCall(PetscObjectQueryFunction(AsObject(search), guideSearchName, &guide));
   if (guide) PetscCall(guide(search, &guidance));

@@ -52,9 +52,9 @@ PetscErrorCode NewtonSteps::LineSearch(SNESLineSearch *search)
 
 PetscErrorCode NewtonSteps::Propose(Proposal *proposal)
 {
-  Iteration &it = work_.it;
   const bool damped = kind_ == Kind::Damped;
-  const PetscReal loose = std::clamp(PetscSqr(work_.RequiredRate()), stockTolerance, constants.dampedTolerance);
+  const PetscReal loosest = PetscMin(constants.dampedTolerance, work_.demands.linearTolerance);
+  const PetscReal loose = std::clamp(PetscSqr(work_.RequiredRate()), stockTolerance, loosest);
   SearchGuidance guidance;
   SNESLineSearch search;
   PetscReal direction;
@@ -67,7 +67,7 @@ PetscErrorCode NewtonSteps::Propose(Proposal *proposal)
   if (damped) guidance.acceptsRise = [&](bool *passes) { return NaturalTest(work_, direction, passes); };
   else guidance.symmetric = false;
   PetscCall(LineSearch(&search));
-  PetscCall(GuardedSearch(it, search, guidance, direction, {}, proposal));
+  PetscCall(GuardedSearch(work_, search, guidance, direction, {}, proposal));
   if (proposal->kind != Proposal::Kind::Step) PetscFunctionReturn(PETSC_SUCCESS);
   proposal->isLast = damped && proposal->length >= constants.clearGain;
   PetscCall(work_.events.Record(event::SearchedStep{"Newton", proposal->length}));

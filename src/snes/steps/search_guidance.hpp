@@ -14,6 +14,10 @@ struct SearchGuidance {
   // A new Jacobian can replace the direction. So it is not worth backtracking, and a first trial that halves the norm
   // stands: the solver's next step mends it for free.
   bool replaceable = false;
+  // A first trial that lowers the norm stands, however little it gains.
+  bool takesAnyDecrease = false;
+  // The search for a critical point goes no further than this.
+  PetscReal longest = PETSC_MAX_REAL;
   // A trial point with a larger residual norm counts as outside the domain.
   PetscReal ceiling = PETSC_MAX_REAL;
   // Whether the Jacobian is that of a convex energy. The search finds out when it has to, and the solver resets it.
