@@ -53,6 +53,7 @@ struct Constants {
   PetscReal shortcutNonlinearity = 0.5; // half of what a step shows where the Jacobian has turned singular
   PetscReal longestStep = 1.5;          // of a search; twice the step leads right onto a double root
   PetscReal minorStep = 0.01;         // of the way since Newton's last iterate; at 0.05 trace species still change sign
+  PetscReal guessCorrection = 0.1;    // of the application's move of its guess; a good one needs less
   PetscReal exactNonlinearity = 0.01; // no approximate Jacobian predicts a step that well
   PetscReal jacobianChange = 0.025;   // of J s; a true Jacobian changes by more over a step that was too nonlinear
   PetscInt checksPerSkip = 3;         // shortcuts that pass, for each further one to go unchecked in between

@@ -62,6 +62,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   PetscCall(snes_->reason < 0 ? it_.ReturnToBest() : it_.Restore());
   PetscCall(it_.SynchronizeApplication());
   PetscCall(history_.memory.Learn(it_));
+  history_.path.EndSolve(it_);
   history_.hasSolved |= snes_->reason > 0 && s_.steps > 0;
   PetscCall(Count(snes_->nfuncs - residualsBefore, snes_->linear_its - linearIterationsBefore));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +80,7 @@ PetscErrorCode Driver::Begin()
     history_.nextCheck = History().nextCheck;
   }
   history_.hadSolved = history_.hasSolved;
-  history_.path.BeginSolve();
+  history_.path.BeginSolve(it_);
   work.refresh.BeginSolve(plan.restartSteps);
   work.groupsSteps = GroupsSteps(plan);
   s_.groups = {it_.FNorm(), it_.Target()};

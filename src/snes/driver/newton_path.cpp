@@ -30,6 +30,36 @@ PetscErrorCode NewtonPath::Measure(Iteration &it, LaggedJacobian &jacobian, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The same for the tangent at the current iterate in place of the secant z. One residual.
+PetscErrorCode NewtonPath::MeasureTangent(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity)
+{
+  FusedPass &pass = it.Pass();
+  const PetscReal share = constants.minorStep;
+  OwnedVec trialX, trialF;
+
+  PetscFunctionBegin;
+  for (OwnedVec *kept : {&trialX, &trialF}) PetscCall(EnsureLike(it.X(), *kept));
+  pass.Copy(it.X(), trialX);
+  pass.Copy(it.F(), trialF);
+  pass.Combine(it.X(), {{1, it.SavedX()}, {-share, it.Y()}});
+  PetscCall(it.Evaluate());
+  pass.Combine(it.F(), {{1 / share, it.F()}, {1 - 1 / share, it.SavedF()}});
+  PetscCall(Measure(it, jacobian, nonlinearity));
+  pass.Copy(trialX, it.X());
+  pass.Copy(trialF, it.F());
+  it.NoteForeignEvaluations();
+  PetscCall(pass.Run());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The difference of the norms is a lower bound of the move, and needs no vector.
+void NewtonPath::BeginSolve(const Iteration &it)
+{
+  const PetscReal move = PetscAbsReal(it.XNorm() - lastSolutionNorm_);
+  solve_ = {};
+  if (move > PETSC_SQRT_MACHINE_EPSILON * it.XNorm() && !it.IsBounded()) solve_.move = move;
+}
+
 bool NewtonPath::IsMinor(const Iteration &it, PetscReal length) const
 {
   const PetscReal way = solve_.shortcuts > 0 ? it.Path() - solve_.pathBefore : it.Snes()->ynorm;
@@ -61,6 +91,11 @@ PetscErrorCode NewtonPath::Judge(Iteration &it, LaggedJacobian &jacobian, const 
     solve_.unchecked = solve_.passed++ / constants.checksPerSkip;
   }
   *admitted = nonlinearity <= constants.shortcutNonlinearity;
+  if (*admitted && nonlinearity > constants.exactNonlinearity && trial.y > constants.guessCorrection * solve_.move) {
+    PetscCall(MeasureTangent(it, jacobian, &nonlinearity));
+    *admitted = nonlinearity <= constants.shortcutNonlinearity;
+  }
+  if (*admitted && trial.f < constants.clearGain * it.FNorm()) solve_.move = PETSC_MAX_REAL;
   if (!*admitted || solve_.shortcuts++ > 0) PetscFunctionReturn(PETSC_SUCCESS);
   solve_.pathBefore = it.Path();
   PetscCall(EnsureLike(it.X(), lastIterate_));

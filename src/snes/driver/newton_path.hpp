@@ -10,12 +10,16 @@ namespace momentum
 // A step s that changes the residual by z has the nonlinearity nu = |z - J s| / |z|. A prediction, or a step with an
 // old Jacobian, is a shortcut off Newton's path. None is tried until a step with a new Jacobian has had a nu as small
 // as Kantorovich's theorem asks for, and none stands unless its own nu is moderate.
+//
+// An old Jacobian is known to hold near the last solution. An application that extrapolates its guess may have moved it
+// past a fold, and the secant of a step back hides that. So such a step is also checked against the tangent.
 class NewtonPath
 {
 public:
-  void BeginSolve() { solve_ = {}; }
+  void BeginSolve(const Iteration &it);
+  void EndSolve(const Iteration &it) { lastSolutionNorm_ = it.XNorm(); }
   // Whether the trial point, with these norms, may become the next iterate. It is `fresh` if it comes from a Jacobian
-  // of the current one. One product with the Jacobian and one reduction, at most.
+  // of the current one. One product with the Jacobian and one reduction, but for the tangent.
   PetscErrorCode Judge(Iteration &it, LaggedJacobian &jacobian, const Norms &trial, bool fresh, bool *admitted);
   // Whether the last step was too nonlinear for shortcuts.
   bool NeedsJacobian() const { return solve_.nonlinearity > constants.newtonNonlinearity; }
@@ -35,12 +39,15 @@ public:
 
 private:
   PetscErrorCode Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity);
+  PetscErrorCode MeasureTangent(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity);
 
   struct {
     PetscReal nonlinearity = 0; // of the last step, if it was fresh
     PetscReal pathBefore = 0;   // the shortcuts
     PetscInt shortcuts = 0, passed = 0, unchecked = 0;
+    PetscReal move = PETSC_MAX_REAL; // of the guess from the last solution, while the iterate is near a moved one
   } solve_;
+  PetscReal lastSolutionNorm_ = 0;
   OwnedVec lastIterate_;
   OwnedVec product_;    // J s of a step that was too nonlinear, until the next Jacobian
   bool isExact_ = true; // the application's matrix is the Jacobian, as far as is known
