@@ -44,7 +44,7 @@ public:
   PetscReal XNorm() const { return snes_->xnorm; }
   PetscReal BestNorm() const { return bestNorm_; }
   PetscReal InitialNorm() const { return initialNorm_; }
-  // The sum of the steps' lengths.
+  // The sum of the steps' lengths, which the driver may cut back to the distance from the initial guess.
   PetscReal Path() const { return path_; }
   bool IsTested() const
   {

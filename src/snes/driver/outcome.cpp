@@ -110,10 +110,17 @@ PetscErrorCode Driver::IsConfirmed(bool *confirmed)
 
   PetscFunctionBegin;
   *confirmed = !relative || applicationDecides || !settings.confirm || !s_.plan.usesJacobian || it_.FNorm() == 0 ||
-               HasType(jacobian_.solver.Preconditioner(), PCNONE) || confirms(s_.errorBound) ||
+               HasType(jacobian_.solver.Preconditioner(), PCNONE) ||
                !(jacobian_.CanSolve() || jacobian_.CanBeRefined());
-  if (*confirmed || !jacobian_.CanSolve()) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*confirmed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(it_.Scratch(&estimate));
+  // A detour, as by a poor prediction, must not make the error look small.
+  if (s_.watchesNewton && s_.steps > 1) {
+    it_.Pass().Combine(estimate, {{1, it_.X()}, {-1, initialGuess_}});
+    PetscCall(it_.Norm(estimate, &it_.path_));
+  }
+  *confirmed = confirms(s_.errorBound);
+  if (*confirmed || !jacobian_.CanSolve()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(jacobian_.Precondition(it_.F(), estimate));
   PetscCall(it_.Norm(estimate, &error));
   *confirmed = confirms(error);
