@@ -52,6 +52,7 @@ struct Constants {
   PetscReal newtonNonlinearity = 0.25;  // Kantorovich's h <= 1/2, within which the root is unique
   PetscReal shortcutNonlinearity = 0.5; // half of what a step shows where the Jacobian has turned singular
   PetscReal longestStep = 1.5;          // of a search; twice the step leads right onto a double root
+  PetscReal returnRate = 0.25;          // of Newton's steps down a parabola; a cubic or steeper law is slower
   PetscReal minorStep = 0.01;         // of the way since Newton's last iterate; at 0.05 trace species still change sign
   PetscReal guessCorrection = 0.1;    // of the application's move of its guess; a good one needs less
   PetscReal exactNonlinearity = 0.01; // no approximate Jacobian predicts a step that well

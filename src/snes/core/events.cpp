@@ -69,6 +69,10 @@ struct Describer {
   {
     return Format("back to Newton's last iterate, %" PetscInt_FMT " steps ago", e.shortcuts);
   }
+  std::string operator()(const event::FullStep &e) const
+  {
+    return e.failed ? "the full step has not paid: back to the short one" : "the full step instead, on trial";
+  }
   auto operator()(const event::Restart &e) const { return Format("restart: %s", Describe(e.cause)); }
   auto operator()(const event::Handover &e) const
   {

@@ -71,6 +71,9 @@ struct Assembly {
 struct Return {
   PetscInt shortcuts;
 };
+struct FullStep {
+  bool failed; // else it is taken, on trial
+};
 struct Restart {
   Cause cause;
 };
@@ -92,8 +95,8 @@ struct RowScaling {
 } // namespace event
 
 using Event = std::variant<event::SecantStep, event::MomentumStep, event::SearchedStep, event::PseudoTimeStep,
-                           event::Prediction, event::Assembly, event::Return, event::Restart, event::Handover,
-                           event::StepSize, event::Sweeps, event::RowScaling>;
+                           event::Prediction, event::Assembly, event::Return, event::FullStep, event::Restart,
+                           event::Handover, event::StepSize, event::Sweeps, event::RowScaling>;
 
 // The line that a monitor shows.
 std::string Describe(const Event &event);

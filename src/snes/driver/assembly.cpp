@@ -15,7 +15,7 @@ Cause Driver::JacobianIsDue() const
   if (need != Strategy::Jacobian::FreshEntries && !jacobian_.IsReady()) return Cause::Altered;
   if (jacobian_.Age() == 0 || s_.passed) return Cause::None;
   if (history_.equationsChange) return Cause::EquationsChange;
-  if (FollowsPath() && history_.path.NeedsJacobian()) return Cause::Nonlinear;
+  if (FollowsPath() && (history_.path.NeedsJacobian() || history_.fullStep.IsOpen())) return Cause::Nonlinear;
   if (jacobian_.Age() > s_.plan.longestLag) return Cause::LagReached;
   return s_.plan.adaptive ? work.refresh.Verdict(it_.Target(), KeepsToPath() ? history_.path.Shortcuts() : 0)
                           : Cause::None;

@@ -23,6 +23,7 @@ void Driver::Forget()
 {
   history_.memory.Forget();
   history_.path = NewtonPath();
+  history_.fullStep = FullStepTrial();
   history_.firstRate = 1;
   if (!jacobian_.UserSetsLag()) jacobian_.Forget();
   work.refresh.NoteAssembly();
@@ -81,6 +82,7 @@ PetscErrorCode Driver::Begin()
   }
   history_.hadSolved = history_.hasSolved;
   history_.path.BeginSolve(it_);
+  history_.fullStep.BeginSolve();
   work.refresh.BeginSolve(plan.restartSteps);
   work.groupsSteps = GroupsSteps(plan);
   s_.groups = {it_.FNorm(), it_.Target()};
@@ -105,6 +107,8 @@ PetscErrorCode Driver::Loop()
   PetscCall(Running() ? Begin() : Conclude());
   while (Running()) {
     Proposal proposal;
+    // Newton's method would not have come here, so a linear solve that fails is no error.
+    jacobian_.solver.tolerant = s_.passed || history_.fullStep.IsOpen();
     if (std::exchange(s_.begunIteration, snes_->iter) < snes_->iter) PetscCall(RunCallbacks());
     else if (const Proposal stall = StallVerdict(); stall.kind == Proposal::Kind::Failure) proposal = stall;
     else if (const Cause cause = JacobianIsDue(); cause != Cause::None) PetscCall(Renew(cause, &proposal));
@@ -189,6 +193,7 @@ PetscErrorCode Driver::Propose(Proposal *proposal)
   PetscFunctionBegin;
   work.demands = NextDemands();
   PetscCall(s_.strategy->Propose(proposal));
+  if (FollowsPath() && fresh && proposal->kind == Proposal::Kind::Step) PetscCall(TryFullStep(proposal));
   // A Krylov solve with a differenced operator gives Newton's step, however old its preconditioner.
   if (!FollowsPath() || (jacobian_.IsDifferenced() && s_.plan.solver != SolveMethod::Apply))
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,6 +203,36 @@ PetscErrorCode Driver::Propose(Proposal *proposal)
     *proposal = HasNewtonSteps() ? Proposal::Failure(Cause::Nonlinear) : Proposal::NewJacobian(Cause::Nonlinear);
   s_.goesBack =
       !admitted || (proposal->kind == Proposal::Kind::Retry && !history_.path.IsMinor(it_, proposal->norms.y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Opens a trial of the full step, or judges a step within one.
+PetscErrorCode Driver::TryFullStep(Proposal *step)
+{
+  FullStepTrial &trial = history_.fullStep;
+
+  PetscFunctionBegin;
+  if (trial.IsOpen()) {
+    if (!trial.Admits(it_.FNorm(), step->norms.f)) *step = Proposal::Failure(Cause::ResidualRose);
+  } else if (trial.IsDue(*step)) {
+    PetscCall(work.events.Record(event::FullStep{false}));
+    PetscCall(trial.Open(it_, step));
+    if (!step->norms.Finite()) *step = Proposal::Failure(Cause::LeftDomain);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Driver::GiveUpFullStep()
+{
+  FullStepTrial &trial = history_.fullStep;
+
+  PetscFunctionBegin;
+  trial.Fail();
+  PetscCall(work.events.Record(event::FullStep{true}));
+  history_.path.Rejoin();
+  s_.wish = Cause::Nonlinear;
+  s_.isRough = true;
+  PetscCall(GoBackTo(trial.ShortStep(), trial.WayToShortStep()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -252,7 +287,7 @@ PetscErrorCode Driver::NoteProgress(const Proposal &step)
   // Where each Jacobian changes the equations, only the norm under the new ones shows how far the solution is.
   const PetscReal reached = history_.equationsChange ? before : after;
   const PetscReal weight = step.lowersEnergy && !IsBrief() ? constants.energyStepWeight : 1;
-  if (jacobian_.Age() == 0) s_.newtonStall.Note(reached, step.length, weight, level);
+  if (jacobian_.Age() == 0 && !history_.fullStep.IsOpen()) s_.newtonStall.Note(reached, step.length, weight, level);
   jacobian_.NoteStep();
   if (s_.strategy->Describe().jacobian != Strategy::Jacobian::Lagged) PetscFunctionReturn(PETSC_SUCCESS);
   if (!std::exchange(s_.hasStepped, true)) history_.firstRate = after / before;
@@ -282,7 +317,7 @@ PetscErrorCode Driver::Reject(const Proposal &proposal)
   } else if (it_.IsOutOfResiduals()) {
     PetscCall(End(SNES_DIVERGED_FUNCTION_COUNT));
   } else if (proposal.kind == Proposal::Kind::Failure) {
-    PetscCall(MoveOn(proposal));
+    PetscCall(history_.fullStep.IsOpen() ? GiveUpFullStep() : MoveOn(proposal));
   } else if (proposal.kind == Proposal::Kind::Done) {
     PetscCall(HandOver(*s_.plan.strategies[s_.stage = 0], Cause::Recovered));
   } else {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "snes/driver/full_step_trial.hpp"
 #include "snes/driver/newton_path.hpp"
 #include "snes/driver/rounding_floor.hpp"
 #include "snes/driver/run_summary.hpp"
@@ -59,6 +60,7 @@ private:
   struct History {
     SolveMemory memory;
     NewtonPath path;
+    FullStepTrial fullStep;
     PetscReal firstRate = 1; // of the method's first step in the last solve
     PetscInt assemblies = 0, nextCheck = 2;
     bool hasSolved = false, hadSolved = false; // before this solve, and before the last
@@ -98,6 +100,8 @@ private:
   PetscErrorCode Renew(Cause cause, Proposal *proposal);
   Demands NextDemands() const;
   PetscErrorCode Propose(Proposal *proposal);
+  PetscErrorCode TryFullStep(Proposal *step);
+  PetscErrorCode GiveUpFullStep();
   PetscErrorCode GoBackTo(Vec x, PetscReal way);
   PetscErrorCode Accept(const Proposal &step);
   PetscErrorCode NoteProgress(const Proposal &step);

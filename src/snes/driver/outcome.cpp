@@ -90,7 +90,6 @@ PetscErrorCode Driver::Test(bool atFloor)
   if (!atLimit) PetscCall(IsConfirmed(&confirmed));
   if (confirmed) PetscFunctionReturn(PETSC_SUCCESS);
   s_.passed = std::exchange(reason, SNES_CONVERGED_ITERATING);
-  jacobian_.solver.tolerant = true;
   PetscCall(HandOver(*s_.plan.refinement, Cause::Unconfirmed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

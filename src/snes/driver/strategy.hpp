@@ -34,8 +34,9 @@ struct Proposal {
   PetscReal linearGain = 0;                              // digits for each iteration of its Krylov solve, if any
   PetscReal errorBound = PETSC_MAX_REAL; // the length of its direction, if that came from one application of the PC
   bool lowersEnergy = false;
-  bool isLast = false;   // the first strategy takes over after this step
-  bool fromBest = false; // retry from the best iterate
+  bool wasBacktracked = false; // for the norm's sake alone, from a full step that the application allows
+  bool isLast = false;         // the first strategy takes over after this step
+  bool fromBest = false;       // retry from the best iterate
 };
 
 // One way to find a step. It proposes, and the driver decides.

@@ -190,7 +190,10 @@ PetscErrorCode SafeCP::FollowObjective(SearchLine &line, const Settings &setting
 PetscErrorCode SafeCP::FollowNorm(SearchLine &line, const Settings &settings, Trial *trial, bool *found)
 {
   PetscFunctionBegin;
-  if (!NormBacktracking::DecreasesEnough(*trial)) PetscCall(Print("no energy; backtracking on the residual norm"));
+  if (!NormBacktracking::DecreasesEnough(*trial)) {
+    PetscCall(Print("no energy; backtracking on the residual norm"));
+    if (guidance_) guidance_->refusedFullStep = trial->lambda == 1 && trial->usable && trial->norm <= settings.ceiling;
+  }
   const PetscInt retries = IsReplaceable() ? 0 : settings.retries;
   PetscCall(Iterate(NormBacktracking(settings.limits, search_->order), line, retries, PETSC_MAX_REAL, trial, found));
   PetscFunctionReturn(PETSC_SUCCESS);

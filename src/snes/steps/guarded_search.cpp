@@ -1,5 +1,6 @@
 #include "snes/steps/guarded_search.hpp"
 
+#include "petsc/internals.hpp"
 #include "petsc/override.hpp"
 #include "snes/steps/backtracking.hpp"
 
@@ -90,7 +91,7 @@ PetscErrorCode GuardedSearch(Workspace &work, SNESLineSearch search, SearchGuida
   guidance.ceiling = it.Ceiling();
   guidance.takesAnyDecrease = work.demands.fullStep;
   guidance.longest = work.demands.longest;
-  guidance.loweredEnergy = guidance.leftDomain = false;
+  guidance.loweredEnergy = guidance.refusedFullStep = guidance.leftDomain = false;
   PetscCall(PetscObjectQueryFunction(AsObject(search), guideSearchName, &guide));
   if (guide) PetscCall(guide(search, &guidance));
   const PetscErrorCode code = ApplyOnce(it, search, &result, &verdict);
@@ -111,6 +112,7 @@ PetscErrorCode GuardedSearch(Workspace &work, SNESLineSearch search, SearchGuida
   proposal->reason = verdict;
   proposal->length = norms.y / directionNorm;
   proposal->lowersEnergy = guidance.loweredEnergy;
+  proposal->wasBacktracked = guidance.refusedFullStep && !it.IsBounded() && !internals::HasStepChecks(it.Snes());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,8 +27,8 @@ struct SearchGuidance {
   std::function<PetscErrorCode(bool *)> acceptsRise;
   // Whether that test alone lets a first trial stand.
   bool risesWithoutEnergy = true;
-  // The search's answers; the second is this rank's own.
-  bool loweredEnergy = false, leftDomain = false;
+  // The search's answers; the last is this rank's own.
+  bool loweredEnergy = false, refusedFullStep = false, leftDomain = false;
 };
 
 // A line search that takes guidance composes a function of this name and type. Guidance holds until null replaces it.
