@@ -25,6 +25,7 @@ enum class Cause {
   AtSolution,
   EquationsChange,
   Nonlinear,
+  LaggingFails,
   StepFailed,
   LinearSolveFailed,
   PreconditionerFailed,

@@ -21,15 +21,23 @@ Cause Driver::JacobianIsDue() const
                           : Cause::None;
 }
 
+bool Driver::MayLag()
+{
+  return !FollowsPath() || jacobian_.Age() == 0 || history_.attempts.MayLag(s_.steps == 0, snes_->nfuncs);
+}
+
 // Where a solve starts near its root, all its Jacobians are of Newton's own iterates, so shortcuts count only if they
 // arrive. A cold start has no such path to keep to, and an active set changes the Jacobian without any nonlinearity:
 // those give up only shortcuts that have led astray.
 PetscErrorCode Driver::Renew(Cause cause, Proposal *proposal)
 {
   NewtonPath &path = history_.path;
+  const bool givesUp = FollowsPath() && (KeepsToPath() || s_.goesBack);
 
   PetscFunctionBegin;
-  if (FollowsPath() && path.Shortcuts() > 0 && (KeepsToPath() || s_.goesBack)) {
+  if (givesUp) history_.attempts.Fail(snes_->nfuncs, work.refresh.Cost());
+  else history_.attempts.Succeed();
+  if (givesUp && path.Shortcuts() > 0) {
     PetscCall(work.events.Record(event::Return{path.Shortcuts()}));
     const PetscReal way = path.WayToLastIterate();
     path.Rejoin();

@@ -24,6 +24,7 @@ void Driver::Forget()
   history_.memory.Forget();
   history_.path = NewtonPath();
   history_.fullStep = FullStepTrial();
+  history_.attempts = LagAttempts();
   history_.firstRate = 1;
   if (!jacobian_.UserSetsLag()) jacobian_.Forget();
   work.refresh.NoteAssembly();
@@ -64,6 +65,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   PetscCall(it_.SynchronizeApplication());
   PetscCall(history_.memory.Learn(it_));
   history_.path.EndSolve(it_);
+  history_.attempts.Succeed();
   history_.hasSolved |= snes_->reason > 0 && s_.steps > 0;
   PetscCall(Count(snes_->nfuncs - residualsBefore, snes_->linear_its - linearIterationsBefore));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,6 +114,7 @@ PetscErrorCode Driver::Loop()
     if (std::exchange(s_.begunIteration, snes_->iter) < snes_->iter) PetscCall(RunCallbacks());
     else if (const Proposal stall = StallVerdict(); stall.kind == Proposal::Kind::Failure) proposal = stall;
     else if (const Cause cause = JacobianIsDue(); cause != Cause::None) PetscCall(Renew(cause, &proposal));
+    else if (!MayLag()) s_.wish = Cause::LaggingFails;
     else if (std::exchange(s_.mayPredict, false)) PetscCall(Predict());
     else PetscCall(Propose(&proposal));
     if (Running()) PetscCall(proposal.kind == Proposal::Kind::Step ? Accept(proposal) : Reject(proposal));

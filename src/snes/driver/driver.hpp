@@ -1,6 +1,7 @@
 #pragma once
 
 #include "snes/driver/full_step_trial.hpp"
+#include "snes/driver/lag_attempts.hpp"
 #include "snes/driver/newton_path.hpp"
 #include "snes/driver/rounding_floor.hpp"
 #include "snes/driver/run_summary.hpp"
@@ -61,6 +62,7 @@ private:
     SolveMemory memory;
     NewtonPath path;
     FullStepTrial fullStep;
+    LagAttempts attempts;
     PetscReal firstRate = 1; // of the method's first step in the last solve
     PetscInt assemblies = 0, nextCheck = 2;
     bool hasSolved = false, hadSolved = false; // before this solve, and before the last
@@ -94,6 +96,7 @@ private:
   PetscErrorCode RunCallbacks();
   PetscErrorCode Predict();
   Cause JacobianIsDue() const;
+  bool MayLag();
   PetscErrorCode Assemble(Cause cause, Proposal *proposal);
   PetscErrorCode CheckEquations();
   PetscErrorCode Conclude();

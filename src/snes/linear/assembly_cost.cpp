@@ -46,6 +46,7 @@ void AssemblyCost::NoteAssembly(const Meter &meter)
 {
   const Meter now(snes_);
   colours_ = now.residuals_ - meter.residuals_;
+  countedResiduals_ += colours_;
   assemblySeconds_ = now.seconds_ - meter.seconds_;
 }
 
@@ -69,6 +70,9 @@ void AssemblyCost::NoteStep()
   BeginStep();
   stepSeconds_ = constants.fading * (stepSeconds_ + stepBegan_ - began);
   steps_ = constants.fading * (steps_ + 1);
+  // A new solve may have set the count back.
+  residuals_ = constants.fading * (residuals_ + PetscMax(1, snes_->nfuncs - countedResiduals_));
+  countedResiduals_ = snes_->nfuncs;
   iterations_ *= constants.fading;
 }
 
@@ -100,7 +104,7 @@ PetscErrorCode AssemblyCost::Count()
   // This routine takes its residuals off the count.
   PetscCall(SNESGetJacobian(snes_, nullptr, nullptr, &routine, nullptr));
   const PetscLogDouble differences = routine == SNESComputeJacobianDefault ? rows : colours_;
-  stepWork_ = residual + constants.vectorWork * rows;
+  trialWork_ = residual + constants.vectorWork * rows;
   assemblyWork_ = constants.fillingWork * entries + differences * residual +
                   PetscMax(sums[1], constants.leastSetUp * iterationWork_);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,7 +121,7 @@ PetscErrorCode AssemblyCost::Steps(PetscReal given, PetscReal *steps)
     *steps = static_cast<PetscReal>(seconds[0] / PetscMax(seconds[1], 1e-9));
   } else {
     if (assemblyWork_ == 0) PetscCall(Count());
-    *steps = static_cast<PetscReal>(assemblyWork_ / (stepWork_ + iterations_ / steps_ * iterationWork_));
+    *steps = static_cast<PetscReal>(assemblyWork_ / (residuals_ * trialWork_ + iterations_ * iterationWork_) * steps_);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -43,11 +43,11 @@ private:
   SNES snes_;
   // Of this rank: the last assembly, and the last solve per iteration.
   PetscLogDouble setUpFlops_ = 0, iterationFlops_ = 0, assemblySeconds_ = 0;
-  PetscInt colours_ = 0;
+  PetscInt colours_ = 0, countedResiduals_ = 0;
   // Sums over the steps so far, in which old ones fade.
-  PetscLogDouble steps_ = 0, iterations_ = 0, stepSeconds_ = 0, stepBegan_ = 0;
+  PetscLogDouble steps_ = 0, residuals_ = 0, iterations_ = 0, stepSeconds_ = 0, stepBegan_ = 0;
   // Of all ranks, in flops; zero until counted.
-  PetscLogDouble assemblyWork_ = 0, stepWork_ = 0, iterationWork_ = 0;
+  PetscLogDouble assemblyWork_ = 0, trialWork_ = 0, iterationWork_ = 0;
 };
 
 } // namespace momentum
