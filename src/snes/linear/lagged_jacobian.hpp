@@ -105,4 +105,15 @@ private:
   bool resumed_ = false; // the PC is of the altered matrices, though it has had others since
 };
 
+// For whatever may change the matrices, or may take `differences` of the residual.
+template <class Action>
+PetscErrorCode LaggedJacobian::Guarded(bool differences, Action action)
+{
+  const PetscInt residuals = snes_->nfuncs;
+  const PetscErrorCode code = it_.matrices.Excused(
+      [&] { return differences && it_.IsBounded() ? bounds::WithContinuedResidual(snes_, action) : action(); });
+  if (snes_->nfuncs != residuals) it_.NoteForeignEvaluations();
+  return code;
+}
+
 } // namespace momentum
