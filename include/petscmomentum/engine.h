@@ -17,6 +17,10 @@ PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetMemory(SNES snes, PetscInt *s
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetAssemblyCost(SNES snes, PetscReal steps);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetAssemblyCost(SNES snes, PetscReal *steps);
 
+/* Whether a new Jacobian is solved with the old preconditioner, for as long as that is cheaper than a set-up. */
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetKeepPreconditioner(SNES snes, PetscBool keep);
+PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetKeepPreconditioner(SNES snes, PetscBool *keep);
+
 /* Whether a solve that has stalled goes on in pseudo-time. */
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumSetRescue(SNES snes, PetscBool rescue);
 PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetRescue(SNES snes, PetscBool *rescue);

@@ -1,5 +1,7 @@
 #include "petsc/ksp_settings.hpp"
 
+#include "petsc/preonly_shortcut.hpp"
+
 namespace momentum
 {
 namespace
@@ -30,6 +32,17 @@ PetscErrorCode SetTolerances(KSP ksp, std::optional<PetscReal> relative, std::op
   if (relative.value_or(rtol) != rtol || absolute.value_or(atol) != atol)
     PetscCall(
         KSPSetTolerances(ksp, relative.value_or(rtol), absolute.value_or(atol), compat::unchanged, compat::unchanged));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LimitIterations(KSP ksp, PetscInt limit)
+{
+  PetscInt present;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(ksp, nullptr, nullptr, nullptr, &present));
+  if (limit != present)
+    PetscCall(KSPSetTolerances(ksp, compat::unchanged, compat::unchanged, compat::unchanged, limit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,7 +81,7 @@ PetscErrorCode CopySettings(KSP from, KSP to)
 
 ScopedKSPSettings::ScopedKSPSettings(KSP ksp) : ksp_(ksp)
 {
-  (void)KSPGetTolerances(ksp, &relative_, &absolute_, nullptr, nullptr);
+  (void)KSPGetTolerances(ksp, &relative_, &absolute_, nullptr, &limit_);
   (void)KSPGetInitialGuessNonzero(ksp, &nonzeroGuess_);
   (void)KSPGetErrorIfNotConverged(ksp, &raisesErrors_);
   (void)KSPGetReusePreconditioner(ksp, &reusesPC_);
@@ -77,17 +90,19 @@ ScopedKSPSettings::ScopedKSPSettings(KSP ksp) : ksp_(ksp)
 PetscErrorCode ScopedKSPSettings::SetType(KSPType type)
 {
   PetscFunctionBegin;
-  PetscCall(CreateSibling(ksp_, KSPGMRES, gmres_.Out()));
-  PetscCall(CopyGMRESSettings(ksp_, gmres_));
+  PetscCall(CreateSibling(ksp_, IsPreOnly(ksp_) ? KSPPREONLY : KSPGMRES, original_.Out()));
+  PetscCall(CopyGMRESSettings(ksp_, original_));
   PetscCall(KSPSetType(ksp_, type));
-  PetscCall(CopyGMRESSettings(gmres_, ksp_));
+  PetscCall(CopyGMRESSettings(original_, ksp_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 ScopedKSPSettings::~ScopedKSPSettings()
 {
-  if (gmres_ && KSPSetType(ksp_, KSPGMRES) == PETSC_SUCCESS) (void)CopyGMRESSettings(gmres_, ksp_);
+  if (original_ && KSPSetType(ksp_, TypeName(original_.Object())) == PETSC_SUCCESS)
+    (void)CopyGMRESSettings(original_, ksp_);
   (void)SetTolerances(ksp_, relative_, absolute_);
+  (void)LimitIterations(ksp_, limit_);
   (void)KSPSetInitialGuessNonzero(ksp_, nonzeroGuess_);
   (void)KSPSetErrorIfNotConverged(ksp_, raisesErrors_);
   (void)KSPSetReusePreconditioner(ksp_, reusesPC_);

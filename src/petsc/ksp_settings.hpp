@@ -9,6 +9,7 @@ namespace momentum
 {
 
 PetscErrorCode SetTolerances(KSP ksp, std::optional<PetscReal> relative, std::optional<PetscReal> absolute);
+PetscErrorCode LimitIterations(KSP ksp, PetscInt limit);
 
 // A KSP with the other's prefix, that reads no options.
 PetscErrorCode CreateSibling(KSP ksp, KSPType type, KSP *sibling);
@@ -25,13 +26,14 @@ public:
   ScopedKSPSettings(const ScopedKSPSettings &) = delete;
   ScopedKSPSettings &operator=(const ScopedKSPSettings &) = delete;
 
-  // In place of GMRES.
+  // In place of GMRES or PREONLY.
   PetscErrorCode SetType(KSPType type);
 
 private:
   KSP ksp_;
-  OwnedKSP gmres_; // keeps the settings of GMRES meanwhile
+  OwnedKSP original_; // keeps the type and its settings meanwhile
   PetscReal relative_ = 0, absolute_ = 0;
+  PetscInt limit_ = 0;
   PetscBool nonzeroGuess_ = PETSC_FALSE, raisesErrors_ = PETSC_FALSE, reusesPC_ = PETSC_FALSE;
 };
 

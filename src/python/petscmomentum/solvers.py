@@ -57,6 +57,7 @@ class Momentum(Solver):
     _prefix = "SNESMomentum"
     memory = integer("Memory")
     assembly_cost = real("AssemblyCost")
+    keep_preconditioner = flag("KeepPreconditioner")
     rescue = flag("Rescue")
     persistence = choice("Persistence", "auto brief long")
     confirm = flag("Confirm")

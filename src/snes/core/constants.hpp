@@ -75,8 +75,13 @@ struct Constants {
   PetscReal vectorWork = 40;        // of a step, for each row
   PetscReal usualRow = 10;          // entries, where the matrix does not tell
   PetscReal leastSetUp = 4;         // in applications, for a PC that logs no more
+  PetscReal unloggedSetUp = 10;     // the same for hypre and shells
   PetscReal factorEntryWork = 8;    // of a solve with MUMPS and its like, for each entry of the factors
   PetscReal entriesPerSolve = 16;   // in a row of those, at which factoring takes as long as one solve
+
+  // When a new preconditioner pays
+  PetscReal usualExcess = 4;     // iterations that an old factorisation adds to a solve
+  PetscReal largestExcess = 0.7; // of a set-up's cost, spent before a solve with an old PC is given up
 
   // Linear solves
   PetscReal looseTolerance = 0.1;   // more is lost in the lagged Jacobian's own error

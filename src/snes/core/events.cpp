@@ -66,6 +66,10 @@ struct Describer {
     return Format("prediction from earlier solves %s, contraction %.3g", e.taken ? "taken" : "dropped", e.contraction);
   }
   auto operator()(const event::Assembly &e) const { return Format("new Jacobian: %s", Describe(e.cause)); }
+  std::string operator()(const event::Preconditioner &e) const
+  {
+    return e.kept ? "the preconditioner is kept" : "new preconditioner: the old one no longer pays";
+  }
   auto operator()(const event::Return &e) const
   {
     return Format("back to Newton's last iterate, %" PetscInt_FMT " steps ago", e.shortcuts);

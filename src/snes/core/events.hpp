@@ -69,6 +69,9 @@ struct Prediction {
 struct Assembly {
   Cause cause;
 };
+struct Preconditioner {
+  bool kept; // over an assembly; else it is renewed without one
+};
 struct Return {
   PetscInt shortcuts;
 };
@@ -96,8 +99,8 @@ struct RowScaling {
 } // namespace event
 
 using Event = std::variant<event::SecantStep, event::MomentumStep, event::SearchedStep, event::PseudoTimeStep,
-                           event::Prediction, event::Assembly, event::Return, event::FullStep, event::Restart,
-                           event::Handover, event::StepSize, event::Sweeps, event::RowScaling>;
+                           event::Prediction, event::Assembly, event::Preconditioner, event::Return, event::FullStep,
+                           event::Restart, event::Handover, event::StepSize, event::Sweeps, event::RowScaling>;
 
 // The line that a monitor shows.
 std::string Describe(const Event &event);
@@ -105,13 +108,14 @@ std::string Describe(const Event &event);
 struct EventCounts {
   std::array<PetscInt, std::variant_size_v<Event>> byType{};
   std::array<PetscInt, static_cast<size_t>(Cause::Count)> assemblies{};
-  PetscInt predictionsTaken = 0;
+  PetscInt predictionsTaken = 0, setUpsSaved = 0;
 
   void Add(const Event &event)
   {
     ++byType[event.index()];
     if (const auto *assembly = std::get_if<event::Assembly>(&event)) ++assemblies[static_cast<size_t>(assembly->cause)];
     if (const auto *prediction = std::get_if<event::Prediction>(&event)) predictionsTaken += prediction->taken;
+    if (const auto *pc = std::get_if<event::Preconditioner>(&event)) setUpsSaved += pc->kept ? 1 : -1;
   }
   template <class Type>
   PetscInt Of() const

@@ -65,7 +65,9 @@ PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(work.events.Record(event::Assembly{cause}));
-  PetscCall(jacobian_.Assemble(setUp));
+  // After a rough step the Jacobian has changed too much, and the next search needs a good direction.
+  const bool iterates = s_.plan.solver == SolveMethod::Flexible || !HasNewtonSteps();
+  PetscCall(jacobian_.Assemble(setUp, settings.keepPreconditioner && FollowsPath() && iterates && !s_.isRough));
   if (jacobian_.Exists() && Running() && FollowsPath()) PetscCall(history_.path.NoteAssembly(it_, jacobian_));
   work.refresh.NoteAssembly();
   s_.strategy->Restart();

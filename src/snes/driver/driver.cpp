@@ -185,7 +185,8 @@ Demands Driver::NextDemands() const
   if (!FollowsPath()) return {};
   if (KeepsToPath()) return {fresh ? constants.tightTolerance : 1, 1, fresh};
   const bool nonlinear = s_.isRough || s_.assembledFor == Cause::Nonlinear || s_.assembledFor == Cause::StepFailed;
-  return {fresh && nonlinear ? constants.dampedTolerance : 1, constants.longestStep};
+  // Under an old factorisation, a small linear residual is not a small error.
+  return {fresh && (nonlinear || jacobian_.HasOldPC()) ? constants.dampedTolerance : 1, constants.longestStep};
 }
 
 PetscErrorCode Driver::Propose(Proposal *proposal)

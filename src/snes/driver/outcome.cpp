@@ -187,6 +187,7 @@ PetscErrorCode Driver::Count(PetscInt residuals, PetscInt linearIterations)
   solve.counts[SNES_MOMENTUM_COUNT_RESCUES] = s_.hasRestarted && s_.watchesNewton;
   std::copy(events.assemblies.begin(), events.assemblies.end(), solve.assemblies.begin());
   solve.steps = s_.steps;
+  solve.setUpsSaved = events.setUpsSaved;
   solve.seconds = it_.clock.Take();
   if (IsAdaptive() && settings.assemblyCost == PETSC_DECIDE) solve.assumedCost = work.refresh.Cost();
   totals += solve;
@@ -212,6 +213,10 @@ PetscErrorCode Driver::View(PetscViewer viewer, const Plan &plan, PetscReal tole
   PetscCall(PetscViewerASCIIPrintf(viewer, "  rescue: %s; persistence: %s; confirmation: %s\n",
                                    plan.isRescued && settings.rescue ? "on" : "off",
                                    persistenceOption.Name(settings.persistence), settings.confirm ? "on" : "off"));
+  if (plan.isRescued)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the preconditioner is %s\n",
+                                     settings.keepPreconditioner ? "kept over assemblies where that pays"
+                                                                 : "renewed with each Jacobian"));
   if (settings.finalJacobian)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the Jacobian is assembled at the solution\n"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  Jacobians assembled in the last solve: %" PetscInt_FMT "\n",

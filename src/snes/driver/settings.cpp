@@ -75,6 +75,8 @@ PetscErrorCode Settings::SetFromOptions(SNES snes, compat::OptionItems PetscOpti
     if (!timed) PetscCall(PetscOptionsStringToReal(cost, &steps));
     PetscCall(SNESMomentumSetAssemblyCost(snes, steps));
   }
+  PetscCall(PetscOptionsBool("-snes_momentum_keep_preconditioner", "Use an old PC on a new Jacobian where that pays",
+                             "SNESMomentumSetKeepPreconditioner", keepPreconditioner, &keepPreconditioner, nullptr));
   PetscCall(PetscOptionsBool("-snes_momentum_rescue", "Go on in pseudo-time after a stall", "SNESMomentumSetRescue",
                              rescue, &rescue, nullptr));
   PetscCall(persistenceOption.Read(PetscOptionsObject, &persistence, &given));
@@ -127,6 +129,16 @@ PetscErrorCode SNESMomentumSetAssemblyCost(SNES snes, PetscReal steps)
 PetscErrorCode SNESMomentumGetAssemblyCost(SNES snes, PetscReal *steps)
 {
   return Get(snes, &Settings::assemblyCost, steps);
+}
+
+PetscErrorCode SNESMomentumSetKeepPreconditioner(SNES snes, PetscBool keep)
+{
+  return Set(snes, &Settings::keepPreconditioner, keep);
+}
+
+PetscErrorCode SNESMomentumGetKeepPreconditioner(SNES snes, PetscBool *keep)
+{
+  return Get(snes, &Settings::keepPreconditioner, keep);
 }
 
 PetscErrorCode SNESMomentumSetRescue(SNES snes, PetscBool rescue)

@@ -23,6 +23,7 @@ struct Settings {
   PetscInt memory = 8;
   PetscReal assemblyCost = PETSC_DECIDE;
   PetscBool rescue = PETSC_TRUE, confirm = PETSC_TRUE, finalJacobian = PETSC_FALSE, summary = PETSC_FALSE;
+  PetscBool keepPreconditioner = PETSC_TRUE;
   SNESMomentumPersistenceType persistence = SNES_MOMENTUM_PERSISTENCE_AUTO;
   SNESMomentumIterationsType iterations = SNES_MOMENTUM_ITERATIONS_AUTO;
   bool limitSetInCode = false; // before the type was

@@ -98,7 +98,7 @@ struct Demands {
 
 // What the driver and the strategies work on.
 struct Workspace {
-  explicit Workspace(SNES snes) : it(snes), jacobian(it), events{AsObject(snes)} {}
+  explicit Workspace(SNES snes) : it(snes), events{AsObject(snes)}, jacobian(it, events) {}
   Workspace(const Workspace &) = delete;
   Workspace &operator=(const Workspace &) = delete;
 
@@ -113,8 +113,8 @@ struct Workspace {
   bool IsShortOfIterations() const { return RequiredRate() < PetscMin(refresh.LastRate(), constants.clearGain); }
 
   Iteration it;
-  LaggedJacobian jacobian;
   EventLog events;
+  LaggedJacobian jacobian;
   RefreshRule refresh;
   Demands demands;
   bool groupsSteps = false; // an iteration of the SNES is several steps

@@ -56,6 +56,7 @@ Totals &Totals::operator+=(const Totals &more)
   Add(assemblies, more.assemblies);
   Add(seconds, more.seconds);
   steps += more.steps;
+  setUpsSaved += more.setUpsSaved;
   solvers += more.solvers;
   assumedCost = more.assumedCost;
   return *this;
@@ -80,6 +81,7 @@ std::string Summarize(const Totals &totals)
   for (size_t cause = 0; cause < totals.assemblies.size(); ++cause)
     if (totals.assemblies[cause] > 0)
       text << "    " << Describe(static_cast<Cause>(cause)) << ": " << totals.assemblies[cause] << '\n';
+  if (totals.setUpsSaved > 0) text << "  set-ups saved by keeping the preconditioner: " << totals.setUpsSaved << '\n';
   text << "  time on the first rank: " << seconds << " s";
   for (size_t phase = 0; phase < totals.seconds.size() && seconds > 0; ++phase)
     text << ", " << phases[phase] << ' ' << std::lround(100 * totals.seconds[phase] / seconds) << '%';

@@ -13,7 +13,7 @@ PetscErrorCode InexactSolver::Solve(const Plan &plan, Vec b, Vec y)
 
   PetscFunctionBegin;
   // Long Krylov solves spend their time on orthogonalisation and restarts; the secant pairs link short ones cheaply.
-  if (adaptive && Gain() > 0)
+  if (adaptive && Gain() > 0 && !jacobian.HasOldPC())
     loosest = std::clamp(PetscPowReal(10, -constants.longLinearSolve * Gain()), loosest, constants.clearGain);
   loosest = PetscMin(loosest, work_.demands.linearTolerance);
   tolerance_ = std::clamp(PetscSqr(work_.RequiredRate()), stockTolerance, loosest);
@@ -28,7 +28,7 @@ PetscErrorCode InexactSolver::Solve(const Plan &plan, Vec b, Vec y)
   }
   PetscCall(jacobian.Solve(plan.solver, tolerance_, b, y, &last_));
   if (once_ == Once::Untried && last_.iterations == 1 && adaptive && !jacobian.IsDifferenced() &&
-      jacobian.solver.Granted(SolveMethod::Apply) == SolveMethod::Apply) {
+      !jacobian.HasOldPC() && jacobian.solver.Granted(SolveMethod::Apply) == SolveMethod::Apply) {
     once_ = Once::Promising;
     onceLeaves_ = last_.remainder;
   }

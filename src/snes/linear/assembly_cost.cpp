@@ -105,8 +105,17 @@ PetscErrorCode AssemblyCost::Count()
   PetscCall(SNESGetJacobian(snes_, nullptr, nullptr, &routine, nullptr));
   const PetscLogDouble differences = routine == SNESComputeJacobianDefault ? rows : colours_;
   trialWork_ = residual + constants.vectorWork * rows;
-  assemblyWork_ = constants.fillingWork * entries + differences * residual +
-                  PetscMax(sums[1], constants.leastSetUp * iterationWork_);
+  productWork_ = 2 * entries;
+  setUpWork_ = PetscMax(sums[1], (unlogged ? constants.unloggedSetUp : constants.leastSetUp) * iterationWork_);
+  assemblyWork_ = constants.fillingWork * entries + differences * residual + setUpWork_;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AssemblyCost::SetUpIterations(PetscReal *iterations)
+{
+  PetscFunctionBegin;
+  if (assemblyWork_ == 0) PetscCall(Count());
+  *iterations = static_cast<PetscReal>(setUpWork_ / (iterationWork_ + productWork_));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

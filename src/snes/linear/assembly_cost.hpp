@@ -36,6 +36,8 @@ public:
   // `given` is the user's figure, PETSC_DECIDE or SNES_MOMENTUM_COST_TIMED. One reduction if that is timed, else one in
   // all.
   PetscErrorCode Steps(PetscReal given, PetscReal *steps);
+  // What the set-up alone costs, in Krylov iterations. It is always from counts.
+  PetscErrorCode SetUpIterations(PetscReal *iterations);
 
 private:
   PetscErrorCode Count();
@@ -47,7 +49,7 @@ private:
   // Sums over the steps so far, in which old ones fade.
   PetscLogDouble steps_ = 0, residuals_ = 0, iterations_ = 0, stepSeconds_ = 0, stepBegan_ = 0;
   // Of all ranks, in flops; zero until counted.
-  PetscLogDouble assemblyWork_ = 0, trialWork_ = 0, iterationWork_ = 0;
+  PetscLogDouble assemblyWork_ = 0, setUpWork_ = 0, trialWork_ = 0, productWork_ = 0, iterationWork_ = 0;
 };
 
 } // namespace momentum

@@ -11,6 +11,7 @@ void LaggedJacobian::Reset()
 {
   solver.Reset();
   cost = AssemblyCost(snes_);
+  setUpRule_ = SetUpRule();
   altered_.Release();
   Forget();
 }
@@ -30,13 +31,14 @@ PetscErrorCode LaggedJacobian::Resume(SolveMethod method, bool keep)
   const bool intact = it_.MatricesChangeWithinSolves() ? altered_.IsTaken() : !it_.MatricesChangedBetweenSolves();
   exists_ =
       keep && exists_ && altered_.Sigma() == 0 && (samePC || !setUp_) && intact && matrices_ == it_.matrices.Identity();
+  pcCanBeKept_ &= exists_ && samePC;
   if (!exists_) PetscFunctionReturn(PETSC_SUCCESS);
   // The application may have used the KSP in the meantime, with its own matrices or with others.
   PetscCall(KSPGetOperators(snes_->ksp, &A, &P));
   PetscCall(KSPGetTotalIterations(snes_->ksp, &iterations));
-  if (!setUp_ || A != snes_->jacobian || P != snes_->jacobian_pre ||
-      (altered_.IsTaken() && iterations != usersIterations_))
+  if (A != snes_->jacobian || P != snes_->jacobian_pre || (altered_.IsTaken() && iterations != usersIterations_))
     PetscCall(SetUpSolver());
+  else if (!setUp_) PetscCall(KeepOrSetUpPC());
   else if ((resumed_ = altered_.IsTaken()))
     PetscCall(SetOperators(altered_.Operator(), altered_.Preconditioning(), false));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -88,7 +90,7 @@ PetscErrorCode LaggedJacobian::ApplyPreconditionerLag()
   return KSPSetReusePreconditioner(snes_->ksp, std::exchange(period_, period) == period ? PETSC_TRUE : PETSC_FALSE);
 }
 
-PetscErrorCode LaggedJacobian::Assemble(bool setUp)
+PetscErrorCode LaggedJacobian::Assemble(bool setUp, bool mayKeepPC)
 {
   const PhaseClock::Scope timed(it_.clock, Phase::Assembly);
   bool outsideDomain = false;
@@ -107,7 +109,8 @@ PetscErrorCode LaggedJacobian::Assemble(bool setUp)
   PetscCall(ApplyPreconditionerLag());
   PetscCall(OnAnyRank(CommOf(snes_), std::exchange(snes_->jacobiandomainerror, PETSC_FALSE), &outsideDomain));
   age_ = 0;
-  Forget();
+  exists_ = false;
+  wantsOldPC_ = mayKeepPC;
   if (!outsideDomain) PetscCall(Inherit(setUp));
   if (event >= 0) PetscCall(PetscLogEventEnd(event, snes_, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -118,13 +121,14 @@ PetscErrorCode LaggedJacobian::Inherit(bool setUp)
   PetscFunctionBegin;
   exists_ = true;
   setUp_ = false;
+  pcCanBeKept_ &= matrices_ == it_.matrices.Identity();
   matrices_ = it_.matrices.Identity();
   PetscCall(fixed_.Find(it_, IsDifferenced() ? snes_->jacobian_pre : snes_->jacobian));
   if (it_.IsBounded() || it_.MatricesChangeWithinSolves())
     PetscCall(Guarded(true, [this] { return altered_.Take(it_); }));
   else if (setUp) altered_.Release();
   else altered_.Invalidate();
-  if (setUp) PetscCall(SetUpSolver());
+  if (setUp) PetscCall(KeepOrSetUpPC());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,6 +166,21 @@ PetscErrorCode LaggedJacobian::ResetSolver()
   return KSPReset(snes_->ksp);
 }
 
+// The PC of a differenced operator is all that an assembly renews.
+PetscErrorCode LaggedJacobian::KeepOrSetUpPC()
+{
+  const bool possible = wantsOldPC_ && pcCanBeKept_ && !altered_.IsTaken() && !IsDifferenced() && solver.BearsOldPC();
+  PetscReal price = 0;
+
+  PetscFunctionBegin;
+  if (possible) PetscCall(cost.SetUpIterations(&price));
+  if (!possible || !setUpRule_.Keeps(price)) PetscFunctionReturn(SetUpSolver());
+  setUp_ = pcIsOld_ = true;
+  PetscCall(SetOperators(snes_->jacobian, snes_->jacobian_pre, false));
+  PetscCall(events_.Record(event::Preconditioner{true}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 // Now and not at the first solve, because multigrid linearises its coarse levels at whatever the solution vector holds.
 PetscErrorCode LaggedJacobian::SetUpSolver()
 {
@@ -173,7 +192,7 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
 
   PetscFunctionBegin;
   // Preconditioners that contain others never forget a failure of theirs.
-  if (age_ == 0) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  if (std::exchange(pcIsOld_, false) || age_ == 0) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   // As in vinewtonrsls, since a coarse grid's own equations know nothing of the bounds.
   if (it_.IsBounded()) PetscCall(ChooseGalerkinLevels(pc, snes_->jacobian, snes_->jacobian_pre));
   PetscCall(reduced.Take(altered_, pc));
@@ -191,6 +210,8 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
   pcType_ = TypeName(pc);
   setUp_ = true;
   resumed_ = false;
+  pcCanBeKept_ = !factored && !altered_.IsTaken();
+  setUpRule_.NoteSetUp();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

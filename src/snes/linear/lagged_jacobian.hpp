@@ -1,10 +1,12 @@
 #pragma once
 
+#include "snes/core/events.hpp"
 #include "snes/linear/altered_operator.hpp"
 #include "snes/linear/assembly_cost.hpp"
 #include "snes/linear/fixed_rows.hpp"
 #include "snes/linear/linear_solver.hpp"
 #include "snes/linear/reduced_system.hpp"
+#include "snes/linear/set_up_rule.hpp"
 
 #include <string>
 
@@ -12,11 +14,12 @@ namespace momentum
 {
 
 // The SNES's Jacobian and linear solver, reused over any number of solves until the driver orders the next.
+// lagged_jacobian.cpp has its life, and lagged_solves.cpp what is computed with it.
 class LaggedJacobian
 {
 public:
-  explicit LaggedJacobian(Iteration &it)
-      : solver(it.Snes()), cost(it.Snes()), it_(it), snes_(it.Snes()), altered_(it.Snes())
+  LaggedJacobian(Iteration &it, EventLog &events)
+      : solver(it.Snes()), cost(it.Snes()), it_(it), events_(events), snes_(it.Snes()), altered_(it.Snes())
   {
   }
 
@@ -24,6 +27,8 @@ public:
   // Whether its preconditioner is set up, and whether without a shift.
   bool CanSolve() const { return exists_ && setUp_; }
   bool IsReady() const { return CanSolve() && altered_.Sigma() == 0; }
+  // Whether that was set up for an earlier Jacobian.
+  bool HasOldPC() const { return pcIsOld_; }
   // Steps since the last assembly. A move by anything else makes it at least one.
   PetscInt Age() const { return age_; }
   bool UserSetsLag() const { return snes_->lagjacobian != 1; }
@@ -67,10 +72,10 @@ private:
   // Between solves: says so, once, if the application has solved with the old Jacobian.
   PetscErrorCode WarnIfUsedStale();
   // At the current iterate, whatever -snes_lag_jacobian says. A domain error on any rank leaves none. One reduction.
-  PetscErrorCode Assemble(bool setUp);
+  PetscErrorCode Assemble(bool setUp, bool mayKeepPC);
   // Takes whatever the matrices hold.
   PetscErrorCode Inherit(bool setUp);
-  void Forget() { exists_ = false; }
+  void Forget() { exists_ = pcCanBeKept_ = false; }
   void NoteStep() { age_ += age_ < PETSC_MAX_INT; }
   void NoteMove() { age_ = PetscMax(age_, 1); }
   // Whether -snes_lag_jacobian has one due.
@@ -79,21 +84,25 @@ private:
   bool IsOverwritten() const { return it_.MatricesChangeWithinSolves() && !altered_.IsTaken(); }
 
   PetscErrorCode ApplyPreconditionerLag();
+  PetscErrorCode KeepOrSetUpPC();
   PetscErrorCode SetUpSolver();
   PetscErrorCode ResetSolver();
   PetscErrorCode SetOperators(Mat A, Mat P, bool setUp);
+  PetscErrorCode SolveWithOldPC(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
   PetscErrorCode RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpace) const;
   template <class Action>
   PetscErrorCode Guarded(bool differences, Action action);
   // Overwritten entries keep their PC until the ranks have agreed on it, and the driver orders new ones.
-  bool HoldsPC() { return altered_.IsTaken() ? resumed_ : it_.matrices.HaveChanged(); }
+  bool HoldsPC() { return pcIsOld_ || (altered_.IsTaken() ? resumed_ : it_.matrices.HaveChanged()); }
   Mat Assembled() const { return IsDifferenced() ? altered_.Preconditioning() : altered_.Operator(); }
 
   Iteration &it_;
+  EventLog &events_;
   SNES snes_;
   AlteredOperator altered_;
   ReducedSystem reduced_;
   FixedRows fixed_;
+  SetUpRule setUpRule_;
   SolveMethod method_ = SolveMethod::Stock;
   std::array<PetscObjectId, 2> matrices_{};
   PetscObjectId pc_ = 0;
@@ -101,6 +110,9 @@ private:
   PetscInt age_ = 0, usersIterations_ = 0; // the KSP's total at the end of the last solve
   PetscInt period_ = -1;                   // of -snes_lag_preconditioner, in which the PC was last renewed
   bool exists_ = false, setUp_ = false, hasWarned_ = false;
+  bool wantsOldPC_ = false;  // for the last assembly, if that pays
+  bool pcCanBeKept_ = false; // it is of these very matrices, with earlier entries at most
+  bool pcIsOld_ = false;
   bool lent_ = false;    // the KSP has the altered or the reduced matrices
   bool resumed_ = false; // the PC is of the altered matrices, though it has had others since
 };

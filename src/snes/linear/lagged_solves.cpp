@@ -3,6 +3,15 @@
 
 namespace momentum
 {
+namespace
+{
+
+PetscReal Digits(PetscReal share)
+{
+  return -PetscLog10Real(PetscMax(share, PETSC_MACHINE_EPSILON));
+}
+
+} // namespace
 
 PetscErrorCode LaggedJacobian::RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpace) const
 {
@@ -16,14 +25,39 @@ PetscErrorCode LaggedJacobian::RemoveHeldAndNullParts(Vec b, Vec x, bool nullSpa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// If the PC has stopped paying, fails, or is to be applied alone, it is new afterwards and the solve is still to be
+// done.
+PetscErrorCode LaggedJacobian::SolveWithOldPC(SolveMethod method, PetscReal tolerance, Vec b, Vec x,
+                                              SolveResult *result)
+{
+  const PetscReal digits = Digits(solver.Tolerance(tolerance));
+  const AssemblyCost::Meter meter(snes_);
+  PetscReal price = 0;
+
+  PetscFunctionBegin;
+  PetscCall(cost.SetUpIterations(&price));
+  if (method == SolveMethod::Flexible && !setUpRule_.IsDue(price) && solver.BearsOldPC()) {
+    solver.holdsPC = true;
+    PetscCall(solver.SolveWithOldPC(tolerance, setUpRule_.Limit(price, digits), b, x, result));
+    cost.NoteSolve(meter, result->iterations);
+    setUpRule_.NoteOldSolve(result->iterations, digits, result->reason > 0);
+    if (result->reason > 0) PetscFunctionReturn(RemoveHeldAndNullParts(b, x, true));
+  }
+  PetscCall(events_.Record(event::Preconditioner{false}));
+  PetscCall(SetUpSolver());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result)
 {
   const PhaseClock::Scope timed(it_.clock, Phase::LinearSolves);
-  const AssemblyCost::Meter meter(snes_);
   MatFactorType factored;
 
   PetscFunctionBegin;
   PetscCall(it_.Pass().Run());
+  if (pcIsOld_) PetscCall(SolveWithOldPC(method, tolerance, b, x, result));
+  if (pcIsOld_) PetscFunctionReturn(PETSC_SUCCESS);
+  const AssemblyCost::Meter meter(snes_);
   if (IsDifferenced()) {
     PetscCall(MatAssemblyBegin(snes_->jacobian, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(snes_->jacobian, MAT_FINAL_ASSEMBLY));
@@ -35,6 +69,9 @@ PetscErrorCode LaggedJacobian::Solve(SolveMethod method, PetscReal tolerance, Ve
   const auto solve = [&](Vec right, Vec solution) { return solver.Solve(method, tolerance, right, solution, result); };
   PetscCall(Guarded(IsDifferenced(), [&] { return reduced_.Solve(b, x, solve); }));
   cost.NoteSolve(meter, result->iterations);
+  // Where the user's KSP is one application, only a direct solver can be kept.
+  const PetscReal left = solver.AppliesOnce(method) ? 0 : PetscMin(result->remainder, solver.Tolerance(tolerance));
+  setUpRule_.NoteFreshSolve(result->iterations, method == SolveMethod::Apply ? 0 : Digits(left));
   // A KSP removes the null space only when it preconditions from the left.
   PetscCall(RemoveHeldAndNullParts(b, x, !solver.AppliesOnce(method)));
   PetscFunctionReturn(PETSC_SUCCESS);

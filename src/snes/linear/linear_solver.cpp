@@ -141,14 +141,38 @@ PetscErrorCode LinearSolver::SolveBy(KSP ksp, PetscReal tolerance, Vec b, Vec x,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// A direct solver that is only applied stands for an accurate solve, which FGMRES can give too. A shell may count on a
+// set-up after each assembly.
+bool LinearSolver::BearsOldPC() const
+{
+  const KSP ksp = snes_->ksp;
+  const PC pc = Preconditioner();
+  const bool direct = HasType(pc, PCLU) || HasType(pc, PCCHOLESKY);
+  return (!IsPreOnly(ksp) || (direct && internals::AllowsRightPC(ksp))) && !HasType(pc, PCSHELL) &&
+         !HasType(pc, PCPYTHON) && !HasType(ksp, KSPUZAWA) && !internals::ReliesOnItsType(ksp) &&
+         !internals::ChangesSystem(ksp, snes_) && !internals::ReuseFlag(pc) && snes_->lagpreconditioner == 1;
+}
+
+PetscErrorCode LinearSolver::SolveWithOldPC(PetscReal tolerance, PetscInt limit, Vec b, Vec x, SolveResult *result)
+{
+  const SolveMethod method = IsPreOnly(snes_->ksp) ? SolveMethod::Flexible : Granted(SolveMethod::Flexible);
+  const Override<bool> quiet(tolerant, true);
+  return SolveAs(method, Tolerance(tolerance), limit, b, x, result);
+}
+
 PetscErrorCode LinearSolver::Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result)
+{
+  return SolveAs(Granted(method), Tolerance(tolerance), PETSC_MAX_INT, b, x, result);
+}
+
+PetscErrorCode LinearSolver::SolveAs(SolveMethod method, PetscReal tolerance, PetscInt limit, Vec b, Vec x,
+                                     SolveResult *result)
 {
   const KSP users = snes_->ksp;
   KSP ksp = users;
+  PetscInt usersLimit;
 
   PetscFunctionBegin;
-  method = Granted(method);
-  tolerance = Tolerance(tolerance);
   ScopedKSPSettings scope(users);
   if (method != SolveMethod::Stock) PetscCall(OwnKSP(method, &ksp));
   // Monitors and hooks expect the KSP that they were put on, and must not change the iterates.
@@ -156,6 +180,8 @@ PetscErrorCode LinearSolver::Solve(SolveMethod method, PetscReal tolerance, Vec 
     PetscCall(scope.SetType(TypeName(ksp)));
     ksp = users;
   }
+  PetscCall(KSPGetTolerances(users, nullptr, nullptr, nullptr, &usersLimit));
+  PetscCall(LimitIterations(ksp, PetscMin(limit, usersLimit)));
   PetscCall(SolveBy(ksp, tolerance, b, x, result));
   if (ksp != users) internals::CreditSolve(ksp, users);
   PetscFunctionReturn(PETSC_SUCCESS);

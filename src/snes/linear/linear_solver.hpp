@@ -37,6 +37,8 @@ public:
 
   // The method that a request for this one results in.
   SolveMethod Granted(SolveMethod wanted) const;
+  // The same for a tolerance.
+  PetscReal Tolerance(PetscReal wanted) const;
   bool AppliesOnce(SolveMethod wanted) const { return Granted(wanted) == SolveMethod::Apply || IsPreOnly(snes_->ksp); }
   PC Preconditioner() const;
 
@@ -45,6 +47,10 @@ public:
   // Counted as linear iterations. After one application, a failed PC shows only on the ranks that saw it fail, in the
   // reason and as Inf in x: decide on a norm of x.
   PetscErrorCode Solve(SolveMethod method, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
+  // Whether the PC of another matrix would still give the solves that the user has asked for.
+  bool BearsOldPC() const;
+  // Solve() by a Krylov method with such a PC. It fails without an error after `limit` iterations.
+  PetscErrorCode SolveWithOldPC(PetscReal tolerance, PetscInt limit, Vec b, Vec x, SolveResult *result);
   // x = P^-1 b by the PC alone, whatever the KSP is, unless the PC means nothing without it.
   PetscErrorCode Precondition(Vec b, Vec x);
   PetscErrorCode View(SolveMethod method, PetscReal tolerance, PetscViewer viewer) const;
@@ -53,7 +59,7 @@ public:
   bool tolerant = false; // of failures, whatever -ksp_error_if_not_converged says
 
 private:
-  PetscReal Tolerance(PetscReal wanted) const;
+  PetscErrorCode SolveAs(SolveMethod method, PetscReal tolerance, PetscInt limit, Vec b, Vec x, SolveResult *result);
   PetscErrorCode RenewVerdictOfBlocks(Vec b);
   PetscErrorCode OwnKSP(SolveMethod method, KSP *ksp);
   PetscErrorCode SolveBy(KSP ksp, PetscReal tolerance, Vec b, Vec x, SolveResult *result);
