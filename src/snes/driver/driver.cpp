@@ -64,7 +64,7 @@ PetscErrorCode Driver::Solve(const Plan &plan)
   PetscCall(snes_->reason < 0 ? it_.ReturnToBest() : it_.Restore());
   PetscCall(it_.SynchronizeApplication());
   PetscCall(history_.memory.Learn(it_));
-  history_.path.EndSolve(it_);
+  if (s_.watchesNewton) PetscCall(history_.path.EndSolve(it_));
   history_.attempts.Succeed();
   history_.hasSolved |= snes_->reason > 0 && s_.steps > 0;
   PetscCall(Count(snes_->nfuncs - residualsBefore, snes_->linear_its - linearIterationsBefore));
@@ -83,7 +83,7 @@ PetscErrorCode Driver::Begin()
     history_.nextCheck = History().nextCheck;
   }
   history_.hadSolved = history_.hasSolved;
-  history_.path.BeginSolve(it_);
+  PetscCall(history_.path.BeginSolve(it_));
   history_.fullStep.BeginSolve();
   work.refresh.BeginSolve(plan.restartSteps);
   work.groupsSteps = GroupsSteps(plan);

@@ -52,12 +52,26 @@ PetscErrorCode NewtonPath::MeasureTangent(Iteration &it, LaggedJacobian &jacobia
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The difference of the norms is a lower bound of the move, and needs no vector.
-void NewtonPath::BeginSolve(const Iteration &it)
+// The norm alone shows a guess that has not moved.
+PetscErrorCode NewtonPath::BeginSolve(Iteration &it)
 {
-  const PetscReal move = PetscAbsReal(it.XNorm() - lastSolutionNorm_);
+  PetscFunctionBegin;
   solve_ = {};
-  if (move > PETSC_SQRT_MACHINE_EPSILON * it.XNorm() && !it.IsBounded()) solve_.move = move;
+  if (!lastIterate_ || it.IsBounded() ||
+      PetscAbsReal(it.XNorm() - lastSolutionNorm_) <= constants.roundingUlps * PETSC_MACHINE_EPSILON * it.XNorm())
+    PetscFunctionReturn(PETSC_SUCCESS);
+  it.Pass().Combine(lastIterate_, {{-1, lastIterate_}, {1, it.X()}});
+  PetscCall(it.Norm(lastIterate_, &solve_.move));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NewtonPath::EndSolve(Iteration &it)
+{
+  PetscFunctionBegin;
+  lastSolutionNorm_ = it.XNorm();
+  PetscCall(EnsureLike(it.X(), lastIterate_));
+  PetscCall(VecCopy(it.X(), lastIterate_));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 bool NewtonPath::IsMinor(const Iteration &it, PetscReal length) const

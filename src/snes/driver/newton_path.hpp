@@ -16,8 +16,9 @@ namespace momentum
 class NewtonPath
 {
 public:
-  void BeginSolve(const Iteration &it);
-  void EndSolve(const Iteration &it) { lastSolutionNorm_ = it.XNorm(); }
+  // One reduction, if the application has moved the guess.
+  PetscErrorCode BeginSolve(Iteration &it);
+  PetscErrorCode EndSolve(Iteration &it);
   // Whether the trial point, with these norms, may become the next iterate. It is `fresh` if it comes from a Jacobian
   // of the current one. One product with the Jacobian and one reduction, but for the tangent.
   PetscErrorCode Judge(Iteration &it, LaggedJacobian &jacobian, const Norms &trial, bool fresh, bool *admitted);
@@ -48,9 +49,9 @@ private:
     PetscReal move = PETSC_MAX_REAL; // of the guess from the last solution, while the iterate is near a moved one
   } solve_;
   PetscReal lastSolutionNorm_ = 0;
-  OwnedVec lastIterate_;
-  OwnedVec product_;    // J s of a step that was too nonlinear, until the next Jacobian
-  bool isExact_ = true; // the application's matrix is the Jacobian, as far as is known
+  OwnedVec lastIterate_; // between solves, the solution
+  OwnedVec product_;     // J s of a step that was too nonlinear, until the next Jacobian
+  bool isExact_ = true;  // the application's matrix is the Jacobian, as far as is known
   bool isWeak_ = false;
 };
 
