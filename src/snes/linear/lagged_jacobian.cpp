@@ -195,7 +195,7 @@ PetscErrorCode LaggedJacobian::SetUpSolver()
   if (std::exchange(pcIsOld_, false) || age_ == 0) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   // As in vinewtonrsls, since a coarse grid's own equations know nothing of the bounds.
   if (it_.IsBounded()) PetscCall(ChooseGalerkinLevels(pc, snes_->jacobian, snes_->jacobian_pre));
-  PetscCall(reduced.Take(altered_, pc));
+  PetscCall(reduced.Take(snes_, altered_));
   if (reduced.IsTaken() || reduced_.IsTaken()) PetscCall(ResetSolver());
   reduced_ = std::move(reduced);
   const Mat P = reduced_.IsTaken() ? reduced_.Preconditioning() : altered_.Preconditioning();

@@ -34,7 +34,7 @@ PetscErrorCode NonzeroEntries(Vec v, IS *set)
 
 } // namespace
 
-PetscErrorCode ReducedSystem::Take(const AlteredOperator &altered, PC pc)
+PetscErrorCode ReducedSystem::Take(SNES snes, const AlteredOperator &altered)
 {
   const Mat A = altered.Operator(), P = altered.Preconditioning();
   const Vec mask = altered.Mask();
@@ -42,12 +42,17 @@ PetscErrorCode ReducedSystem::Take(const AlteredOperator &altered, PC pc)
   PetscBool algebraic;
   PetscReal free;
   PetscInt all;
+  PC pc;
 
   PetscFunctionBegin;
   *this = ReducedSystem();
   if (!mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &algebraic, PCLU, PCCHOLESKY, PCILU, PCICC, PCBJACOBI, PCHYPRE,
-                                      PCGAMG, ""));
+  PetscCall(KSPGetPC(snes->ksp, &pc));
+  // A PC that contains others does not always start afresh after a reset. And these searches use the KSP themselves.
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &algebraic, PCLU, PCCHOLESKY, PCILU, PCICC, PCHYPRE, ""));
+  if (const SNESLineSearch search = snes->linesearch;
+      search && (HasType(search, SNESLINESEARCHNLEQERR) || HasType(search, SNESLINESEARCHSHELL)))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsPlainAIJ(A, &plainA));
   PetscCall(IsPlainAIJ(P, &plainP));
   if (!algebraic || !plainA || !plainP) PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,7 +12,7 @@ class ReducedSystem
 {
 public:
   // If it pays, and the PC needs nothing but the entries. One reduction.
-  PetscErrorCode Take(const AlteredOperator &altered, PC pc);
+  PetscErrorCode Take(SNES snes, const AlteredOperator &altered);
   bool IsTaken() const { return free_; }
   Mat Operator() const { return matrices_[0]; }
   Mat Preconditioning() const { return matrices_[1]; }
