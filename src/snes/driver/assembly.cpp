@@ -35,7 +35,7 @@ PetscErrorCode Driver::Renew(Cause cause, Proposal *proposal)
   const bool givesUp = FollowsPath() && (KeepsToPath() || s_.goesBack);
 
   PetscFunctionBegin;
-  if (givesUp) history_.attempts.Fail(snes_->nfuncs, work.refresh.Cost());
+  if (givesUp && !path.SolvesWeakly()) history_.attempts.Fail(snes_->nfuncs, work.refresh.Price());
   else history_.attempts.Succeed();
   if (givesUp && path.Shortcuts() > 0) {
     PetscCall(work.events.Record(event::Return{path.Shortcuts()}));

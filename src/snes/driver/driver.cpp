@@ -168,7 +168,7 @@ PetscErrorCode Driver::Predict()
                       !jacobian_.UserSetsLag() && !internals::HasStepChecks(snes_) && !history_.equationsChange;
   PetscCall(history_.memory.Predict(it_, wanted ? settings.memory : 0, &norms, &tried));
   bool better = tried && norms.Finite() && norms.f < it_.FNorm();
-  if (better && FollowsPath()) PetscCall(history_.path.Judge(it_, jacobian_, norms, false, &better));
+  if (better && FollowsPath()) PetscCall(history_.path.Judge(it_, jacobian_, Proposal::Step(norms), false, &better));
   if (tried) PetscCall(work.events.Record(event::Prediction{better, norms.f / it_.FNorm()}));
   if (better) jacobian_.NoteMove();
   if (better) PetscCall(Commit(Proposal::Step(norms)));
@@ -202,7 +202,7 @@ PetscErrorCode Driver::Propose(Proposal *proposal)
   if (!FollowsPath() || (jacobian_.IsDifferenced() && s_.plan.solver != SolveMethod::Apply))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (proposal->kind == Proposal::Kind::Step)
-    PetscCall(history_.path.Judge(it_, jacobian_, proposal->norms, fresh, &admitted));
+    PetscCall(history_.path.Judge(it_, jacobian_, *proposal, fresh, &admitted));
   if (!admitted)
     *proposal = HasNewtonSteps() ? Proposal::Failure(Cause::Nonlinear) : Proposal::NewJacobian(Cause::Nonlinear);
   s_.goesBack =

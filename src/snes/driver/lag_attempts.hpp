@@ -8,8 +8,8 @@ namespace momentum
 {
 
 // Stops lagging for a while where it keeps failing, as at kinks. An attempt is the shortcuts from one of Newton's
-// iterates, and fails if they are given up. Once failures in a row have taken as many residuals as an assembly costs
-// steps, the attempts back off. Those that open a solve fail for reasons of their own, and are counted apart.
+// iterates, and fails if they are given up. Once several failures in a row have taken as many residuals as an assembly
+// costs steps, the attempts back off. Those that open a solve fail for reasons of their own, and are counted apart.
 class LagAttempts
 {
 public:
@@ -28,7 +28,7 @@ public:
     if (open_ < 0) return;
     Streak &streak = streaks_[std::exchange(open_, -1)];
     streak.wasted += residuals - residualsBefore_;
-    if (streak.wasted > assemblyCost) streak.pauses.Note(false);
+    if (++streak.failures > 1 && streak.wasted > assemblyCost) streak.pauses.Note(false);
   }
   void Succeed()
   {
@@ -37,7 +37,7 @@ public:
 
 private:
   struct Streak {
-    PetscInt wasted = 0;
+    PetscInt failures = 0, wasted = 0;
     BackOff pauses;
   } streaks_[2];
   int open_ = -1; // in streaks_

@@ -3,8 +3,9 @@
 namespace momentum
 {
 
-// Zero if the matrix has no product. Y() is -s, and the scratch vector keeps z - J s.
-PetscErrorCode NewtonPath::Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity)
+// Zero if the matrix has no product. Y() is -s, and the scratch vector keeps z - J s. The `length` is that of a step
+// with a new Jacobian, as a share of its direction.
+PetscErrorCode NewtonPath::Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity, PetscReal length)
 {
   FusedPass &pass = it.Pass();
   const Vec after = it.Snes()->vec_func, before = it.SavedWholeF();
@@ -24,9 +25,9 @@ PetscErrorCode NewtonPath::Measure(Iteration &it, LaggedJacobian &jacobian, Pets
   PetscCall(it.Norm(defect, &norm));
   const PetscReal zz = PetscMax(aa - 2 * ab + bb, PETSC_MACHINE_EPSILON * bb);
   *nonlinearity = norm / PetscSqrtReal(zz);
-  // Newton's step changes the residual along itself.
-  if (jacobian.Age() == 0 && !it.IsBounded() && *nonlinearity <= constants.newtonNonlinearity)
-    isWeak_ = 1 - PetscSqr(bb - ab) / (zz * bb) > PetscSqr(constants.clearGain);
+  // F + z / length is what the linear solve has left.
+  if (length > 0 && !it.IsBounded() && *nonlinearity <= constants.newtonNonlinearity)
+    isWeak_ = bb + 2 * (ab - bb) / length + zz / PetscSqr(length) > PetscSqr(constants.clearGain) * bb;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,16 +81,17 @@ bool NewtonPath::IsMinor(const Iteration &it, PetscReal length) const
   return length < PetscMax(constants.minorStep * way, PETSC_SQRT_MACHINE_EPSILON * it.XNorm());
 }
 
-PetscErrorCode NewtonPath::Judge(Iteration &it, LaggedJacobian &jacobian, const Norms &trial, bool fresh,
+PetscErrorCode NewtonPath::Judge(Iteration &it, LaggedJacobian &jacobian, const Proposal &step, bool fresh,
                                  bool *admitted)
 {
+  const Norms &trial = step.norms;
   PetscReal nonlinearity = 0;
   Vec defect;
 
   PetscFunctionBegin;
   *admitted = true;
   if (fresh) {
-    if (trial.f > it.Target() && !IsMinor(it, trial.y)) PetscCall(Measure(it, jacobian, &nonlinearity));
+    if (trial.f > it.Target() && !IsMinor(it, trial.y)) PetscCall(Measure(it, jacobian, &nonlinearity, step.length));
     isExact_ |= nonlinearity > 0 && nonlinearity < constants.exactNonlinearity;
     solve_ = {isExact_ ? nonlinearity : 0};
     if (!NeedsJacobian()) PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "snes/linear/lagged_jacobian.hpp"
+#include "snes/driver/strategy.hpp"
 
 namespace momentum
 {
@@ -19,9 +19,9 @@ public:
   // One reduction, if the application has moved the guess.
   PetscErrorCode BeginSolve(Iteration &it);
   PetscErrorCode EndSolve(Iteration &it);
-  // Whether the trial point, with these norms, may become the next iterate. It is `fresh` if it comes from a Jacobian
+  // Whether the trial point of this step may become the next iterate. It is `fresh` if it comes from a Jacobian
   // of the current one. One product with the Jacobian and one reduction, but for the tangent.
-  PetscErrorCode Judge(Iteration &it, LaggedJacobian &jacobian, const Norms &trial, bool fresh, bool *admitted);
+  PetscErrorCode Judge(Iteration &it, LaggedJacobian &jacobian, const Proposal &step, bool fresh, bool *admitted);
   // Whether the last step was too nonlinear for shortcuts.
   bool NeedsJacobian() const { return solve_.nonlinearity > constants.newtonNonlinearity; }
   // Whether the linear solve of the last nearly linear step left more than half of the residual.
@@ -39,7 +39,7 @@ public:
   void Rejoin() { solve_ = {}; }
 
 private:
-  PetscErrorCode Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity);
+  PetscErrorCode Measure(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity, PetscReal length = 0);
   PetscErrorCode MeasureTangent(Iteration &it, LaggedJacobian &jacobian, PetscReal *nonlinearity);
 
   struct {

@@ -30,6 +30,7 @@ public:
   // Of the last step of this solve; zero until there is one.
   PetscReal LastRate() const { return lastRate_; }
   PetscReal Cost() const { return cost_; }
+  PetscReal Price() const { return cost_ + restartSteps_; }
   PetscReal ErrorShare() const { return since_.errorShare; }
 
 private:
@@ -42,7 +43,6 @@ private:
     PetscReal suspected = 0, wasted = 0; // steps; the second are known to be the Jacobian's fault
     PetscReal lastWaste = 0, errorShare = 1;
   };
-  PetscReal Price() const { return cost_ + restartSteps_; }
 
   PetscReal cost_ = 0, restartSteps_ = 0, lastRate_ = 0;
   Mark older_, newer_, last_;

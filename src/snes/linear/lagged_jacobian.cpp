@@ -11,7 +11,6 @@ void LaggedJacobian::Reset()
 {
   solver.Reset();
   cost = AssemblyCost(snes_);
-  setUpRule_ = SetUpRule();
   altered_.Release();
   Forget();
 }

@@ -75,7 +75,11 @@ private:
   PetscErrorCode Assemble(bool setUp, bool mayKeepPC);
   // Takes whatever the matrices hold.
   PetscErrorCode Inherit(bool setUp);
-  void Forget() { exists_ = pcCanBeKept_ = false; }
+  void Forget()
+  {
+    exists_ = pcCanBeKept_ = false;
+    setUpRule_ = SetUpRule();
+  }
   void NoteStep() { age_ += age_ < PETSC_MAX_INT; }
   void NoteMove() { age_ = PetscMax(age_, 1); }
   // Whether -snes_lag_jacobian has one due.
