@@ -27,6 +27,7 @@ void Driver::Forget()
   history_.attempts = LagAttempts();
   history_.firstRate = 1;
   if (!jacobian_.UserSetsLag()) jacobian_.Forget();
+  jacobian_.cost.ForgetSteps();
   work.refresh.NoteAssembly();
 }
 
@@ -182,7 +183,7 @@ PetscErrorCode Driver::Predict()
 Demands Driver::NextDemands() const
 {
   const bool fresh = jacobian_.Age() == 0;
-  if (!FollowsPath()) return {};
+  if (!FollowsPath() || SolvesWeakly()) return {};
   if (KeepsToPath()) return {fresh ? constants.tightTolerance : 1, 1, fresh};
   const bool nonlinear = s_.isRough || s_.assembledFor == Cause::Nonlinear || s_.assembledFor == Cause::StepFailed;
   // Under an old factorisation, a small linear residual is not a small error.

@@ -77,12 +77,12 @@ private:
   }
   bool FollowsPath() const { return s_.watchesNewton && IsWholeSolve() && s_.stage < s_.firstRescue && !s_.passed; }
   // Where the user's KSP only applies a weak PC, Newton's method has neither a path to keep to nor a pace to keep up.
-  bool IsBrief() const
+  bool SolvesWeakly() const
   {
     const SolveMethod method = s_.plan.solver;
-    return s_.isBrief &&
-           !(method != SolveMethod::Apply && jacobian_.solver.AppliesOnce(method) && history_.path.SolvesWeakly());
+    return method != SolveMethod::Apply && jacobian_.solver.AppliesOnce(method) && history_.path.SolvesWeakly();
   }
+  bool IsBrief() const { return s_.isBrief && !SolvesWeakly(); }
   bool KeepsToPath() const { return IsBrief() && !it_.IsBounded(); }
   // A method whose steps are not Newton's has those as its next strategy, for strongly nonlinear stretches.
   bool HasNewtonSteps() const { return s_.stage + 1 < s_.firstRescue; }

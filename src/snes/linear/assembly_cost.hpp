@@ -32,6 +32,7 @@ public:
   void NoteSolve(const Meter &meter, PetscInt iterations);
   void BeginStep() { PetscCallVoid(PetscTime(&stepBegan_)); }
   void NoteStep();
+  void ForgetSteps() { steps_ = residuals_ = iterations_ = stepSeconds_ = countedResiduals_ = 0; }
 
   // `given` is the user's figure, PETSC_DECIDE or SNES_MOMENTUM_COST_TIMED. One reduction if that is timed, else one in
   // all.
