@@ -15,7 +15,7 @@ Cause Driver::JacobianIsDue() const
   if (need != Strategy::Jacobian::FreshEntries && !jacobian_.IsReady()) return Cause::Altered;
   if (jacobian_.Age() == 0 || s_.passed) return Cause::None;
   if (history_.equationsChange) return Cause::EquationsChange;
-  if (FollowsPath() && (history_.path.NeedsJacobian() || history_.fullStep.IsOpen())) return Cause::Nonlinear;
+  if (IsNonlinear()) return Cause::Nonlinear;
   if (jacobian_.Age() > s_.plan.longestLag) return Cause::LagReached;
   return s_.plan.adaptive ? work.refresh.Verdict(it_.Target(), KeepsToPath() ? history_.path.Shortcuts() : 0)
                           : Cause::None;
@@ -46,7 +46,11 @@ PetscErrorCode Driver::Renew(Cause cause, Proposal *proposal)
   } else if (s_.groups.IsOpen()) {
     PetscCall(EndIteration()); // each has one Jacobian at most
   } else {
+    const bool wasTooOld = jacobian_.Exists() && cause != Cause::SlowSolves;
     PetscCall(Assemble(cause, proposal));
+    // Where the old Jacobian has not lasted a solve, one application of a PC is no stand-in for Newton's step.
+    if (wasTooOld && jacobian_.Exists() && FollowsPath() && KeepsToPath() && HasNewtonSteps())
+      *proposal = Proposal::Failure(cause);
   }
   s_.goesBack = false;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -166,7 +166,8 @@ PetscErrorCode Driver::Predict()
   PetscFunctionBegin;
   // Where one step solves the problem, a prediction only adds to it. And it would pass by the application's checks.
   const bool wanted = s_.plan.predicts && history_.firstRate * it_.FNorm() > it_.Target() && IsWholeSolve() &&
-                      !jacobian_.UserSetsLag() && !internals::HasStepChecks(snes_) && !history_.equationsChange;
+                      !jacobian_.UserSetsLag() && !internals::HasStepChecks(snes_) && !history_.equationsChange &&
+                      s_.assembledFor != Cause::LaggingFails;
   PetscCall(history_.memory.Predict(it_, wanted ? settings.memory : 0, &norms, &tried));
   bool better = tried && norms.Finite() && norms.f < it_.FNorm();
   if (better && FollowsPath()) PetscCall(history_.path.Judge(it_, jacobian_, Proposal::Step(norms), false, &better));
@@ -273,7 +274,7 @@ PetscErrorCode Driver::Accept(const Proposal &step)
   PetscCall(Commit(step));
   if (!Running() || s_.strategy != strategy) PetscFunctionReturn(PETSC_SUCCESS);
   if (jacobian_.CanBeRenewed()) s_.wish = step.cause;
-  const bool nonlinear = FollowsPath() && history_.path.NeedsJacobian();
+  const bool nonlinear = IsNonlinear();
   if (nonlinear && HasNewtonSteps()) PetscCall(Reject(Proposal::Failure(Cause::Nonlinear)));
   else if (step.isLast && !nonlinear) PetscCall(Reject({Proposal::Kind::Done}));
   PetscFunctionReturn(PETSC_SUCCESS);

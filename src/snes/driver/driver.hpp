@@ -86,6 +86,7 @@ private:
   bool KeepsToPath() const { return IsBrief() && !it_.IsBounded(); }
   // A method whose steps are not Newton's has those as its next strategy, for strongly nonlinear stretches.
   bool HasNewtonSteps() const { return s_.stage + 1 < s_.firstRescue; }
+  bool IsNonlinear() const { return FollowsPath() && (history_.path.NeedsJacobian() || history_.fullStep.IsOpen()); }
   bool Running() const { return snes_->reason == SNES_CONVERGED_ITERATING; }
   bool IsAdaptive() const { return s_.plan.adaptive && !jacobian_.UserSetsLag(); }
 
