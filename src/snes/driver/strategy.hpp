@@ -91,9 +91,9 @@ struct Plan {
 
 // How near to Newton's step the driver wants the next one to be.
 struct Demands {
-  PetscReal linearTolerance = 1;      // at most
+  PetscReal linearTolerance = 1;      // at most, if that takes no long solve
   PetscReal longest = PETSC_MAX_REAL; // as a share of the direction
-  bool fullStep = false;              // wherever that lowers the norm, as under both bt and no search
+  bool isNewtons = false; // so solved at any cost, and full wherever that lowers the norm, as with and without bt
 };
 
 // What the driver and the strategies work on.

@@ -9,13 +9,12 @@ PetscErrorCode InexactSolver::Solve(const Plan &plan, Vec b, Vec y)
 {
   LaggedJacobian &jacobian = work_.jacobian;
   const bool adaptive = plan.adaptive && !jacobian.UserSetsLag();
-  PetscReal loosest = UsualTolerance(plan);
+  PetscReal loosest = PetscMin(UsualTolerance(plan), work_.demands.linearTolerance);
 
   PetscFunctionBegin;
   // Long Krylov solves spend their time on orthogonalisation and restarts; the secant pairs link short ones cheaply.
-  if (adaptive && Gain() > 0 && !jacobian.HasOldPC())
+  if (adaptive && Gain() > 0 && !jacobian.HasOldPC() && !work_.demands.isNewtons)
     loosest = std::clamp(PetscPowReal(10, -constants.longLinearSolve * Gain()), loosest, constants.clearGain);
-  loosest = PetscMin(loosest, work_.demands.linearTolerance);
   tolerance_ = std::clamp(PetscSqr(work_.RequiredRate()), stockTolerance, loosest);
 
   // Where one application of the PC is enough, a Krylov method would only add a product with the Jacobian.

@@ -89,7 +89,7 @@ PetscErrorCode GuardedSearch(Workspace &work, SNESLineSearch search, SearchGuida
 
   PetscFunctionBegin;
   guidance.ceiling = it.Ceiling();
-  guidance.takesAnyDecrease = work.demands.fullStep;
+  guidance.takesAnyDecrease = work.demands.isNewtons;
   guidance.longest = work.demands.longest;
   guidance.loweredEnergy = guidance.refusedFullStep = guidance.leftDomain = false;
   PetscCall(PetscObjectQueryFunction(AsObject(search), guideSearchName, &guide));
