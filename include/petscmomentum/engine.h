@@ -47,7 +47,8 @@ PETSCMOMENTUM_EXTERN PetscErrorCode SNESMomentumGetFinalJacobian(SNES snes, Pets
 
 /* What limits, monitors, convergence tests and SNESGetIterationNumber() see as one iteration: each of the method's
    STEPS, or a group of them that gains about what one of NEWTON's would. AUTO is NEWTON where a method that lags a
-   Jacobian adaptively meets a convergence test of the application's, or a limit set in code before the type. */
+   Jacobian adaptively meets a convergence test of the application's, a limit of 5 to 50, or a higher one set in code
+   before the type. */
 typedef enum {
   SNES_MOMENTUM_ITERATIONS_AUTO,
   SNES_MOMENTUM_ITERATIONS_STEPS,

@@ -30,14 +30,16 @@ PetscErrorCode Driver::Commit(const Proposal &step, bool atFloor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// An application with its own test, or with a limit in its source, was written for Newton's few long steps.
+// An application with its own test, or with a limit that is low or in its source, was written for Newton's few long
+// steps. A tolerance that is out of reach shows a caller who is after so many steps instead.
 bool Driver::GroupsSteps(const Plan &plan) const
 {
   if (settings.iterations != SNES_MOMENTUM_ITERATIONS_AUTO)
     return settings.iterations == SNES_MOMENTUM_ITERATIONS_NEWTON && it_.IsTested();
+  const bool isLow = snes_->max_its <= stockLimits.iterations && snes_->rtol > PETSC_MACHINE_EPSILON;
+  const bool limitIsNewtons = (settings.limitSetInCode || isLow) && IsWholeSolve();
   return plan.isRescued && !jacobian_.UserSetsLag() && it_.IsTested() &&
-         (snes_->ops->converged != SNESConvergedDefault ||
-          (settings.limitSetInCode && snes_->max_its >= constants.wholeSolve));
+         (snes_->ops->converged != SNESConvergedDefault || limitIsNewtons);
 }
 
 // The application sees the sum of a group's steps, and the method goes on from its last one.
