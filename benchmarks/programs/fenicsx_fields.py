@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from ufl import div, dot, grad, inner, sqrt
 
 from .fenicsx_tools import (Problem, anywhere, constant, fixed, function, lagrange, parameter, plane, ramp, remember,
-                            unit_square, volume, whole)
+                            unit_cube, unit_square, vector_lagrange, volume, whole)
 
 
 def squared_radius(x: Any) -> Any:
@@ -110,4 +110,31 @@ def obstacle() -> Problem:
                    bounds=(function(space, lambda x: -0.1 - squared_radius(x)), function(space, PETSc.INFINITY)))
 
 
-PROBLEMS = (cahn, cavity, minsurf, plap, porous, richards, obstacle)
+def forchheimer() -> Problem:
+    """Fast flow through uneven gravel, with Raviart-Thomas fluxes and constant pressures."""
+    domain = unit_square(48)
+    cell = domain.ufl_cell()
+    space = fem.FunctionSpace(domain, ufl.MixedElement([ufl.FiniteElement("RT", cell, 1),
+                                                        ufl.FiniteElement("DG", cell, 0)]))
+    flow, x = function(space), ufl.SpatialCoordinate(domain)
+    (u, p), (v, q) = ufl.split(flow), ufl.TestFunctions(space)
+    drag = ufl.exp(2 * ufl.sin(7 * x[0]) * ufl.cos(5 * x[1])) * (1 + 2 * ufl.sqrt(1e-6 + dot(u, u)))
+    return Problem(flow, (drag * dot(u, v) - p * div(v) - q * (div(u) - 20 * x[0] * x[1])) * volume(domain, 3))
+
+
+def nematic() -> Problem:
+    """The director of a liquid crystal between twisted plates, with a penalty on its length, in three dimensions."""
+    space = vector_lagrange(unit_cube(12))
+
+    def anchoring(x: Any) -> Any:
+        angle = 1.3 * x[2] + 0.8 * x[0]
+        return np.array([np.cos(angle), np.sin(angle), 0 * angle])
+
+    director = function(space, anchoring)
+    energy = inner(grad(director), grad(director)) / 2 + 25 * (dot(director, director) - 1)**2 \
+        - 10 * (director[2] + 0.3 * director[0])**2
+    return Problem(director, ufl.derivative(energy * volume(space.mesh, 2), director, ufl.TestFunction(space)),
+                   [fixed(space, lambda x: plane(2, 0)(x) | plane(2, 1)(x), anchoring)])
+
+
+PROBLEMS = (cahn, cavity, minsurf, plap, porous, richards, obstacle, forchheimer, nematic)

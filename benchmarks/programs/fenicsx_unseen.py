@@ -129,31 +129,47 @@ def shallow() -> Problem:
     return Problem(now, form * volume(domain, 3) + walls, [], whole("steps", 40), remember(now, before))
 
 
-def forchheimer() -> Problem:
-    """Fast flow through uneven gravel, with Raviart-Thomas fluxes and constant pressures."""
-    domain = unit_square(48)
-    cell = domain.ufl_cell()
-    space = fem.FunctionSpace(domain, ufl.MixedElement([ufl.FiniteElement("RT", cell, 1),
-                                                        ufl.FiniteElement("DG", cell, 0)]))
-    flow, x = function(space), ufl.SpatialCoordinate(domain)
-    (u, p), (v, q) = ufl.split(flow), ufl.TestFunctions(space)
-    drag = ufl.exp(2 * ufl.sin(7 * x[0]) * ufl.cos(5 * x[1])) * (1 + 2 * ufl.sqrt(1e-6 + dot(u, u)))
-    return Problem(flow, (drag * dot(u, v) - p * div(v) - q * (div(u) - 20 * x[0] * x[1])) * volume(domain, 3))
+def bingham() -> Problem:
+    """A paste with a yield stress that is pumped along a square duct, with a regularised law and quadratic elements."""
+    space = lagrange(unit_square(48), 2)
+    speed, v = function(space), ufl.TestFunction(space)
+    viscosity = 1 + 1.5 / ufl.sqrt(1e-4 + dot(grad(speed), grad(speed)))
+    return Problem(speed, (viscosity * dot(grad(speed), grad(v)) - 10 * v) * volume(space.mesh, 3),
+                   [fixed(space, anywhere)])
 
 
-def nematic() -> Problem:
-    """The director of a liquid crystal between twisted plates, with a penalty on its length, in three dimensions."""
-    space = vector_lagrange(unit_cube(12))
-
-    def anchoring(x: Any) -> Any:
-        angle = 1.3 * x[2] + 0.8 * x[0]
-        return np.array([np.cos(angle), np.sin(angle), 0 * angle])
-
-    director = function(space, anchoring)
-    energy = inner(grad(director), grad(director)) / 2 + 25 * (dot(director, director) - 1)**2 \
-        - 10 * (director[2] + 0.3 * director[0])**2
-    return Problem(director, ufl.derivative(energy * volume(space.mesh, 2), director, ufl.TestFunction(space)),
-                   [fixed(space, lambda x: plane(2, 0)(x) | plane(2, 1)(x), anchoring)])
+def eikonal() -> Problem:
+    """The distance from the walls of a cube in a varying medium, by the viscous eikonal equation."""
+    space = lagrange(unit_cube(24))
+    distance, v, x = function(space), ufl.TestFunction(space), ufl.SpatialCoordinate(space.mesh)
+    slope = ufl.sqrt(1e-8 + dot(grad(distance), grad(distance)))
+    form = 0.03 * dot(grad(distance), grad(v)) + (slope - 1 - 0.5 * ufl.sin(6 * x[0]) * x[2]) * v
+    return Problem(distance, form * volume(space.mesh, 2), [fixed(space, anywhere)])
 
 
-PROBLEMS = (magnet, carreau, melting, membrane, vortices, ions, rubber, shallow, forchheimer, nematic)
+def waterflood() -> Problem:
+    """Water that drives oil from a reservoir, by Buckley and Leverett's equation with capillary diffusion."""
+    space = lagrange(unit_square(64))
+    now, before, v = function(space, 0.05), function(space), ufl.TestFunction(space)
+    x = ufl.SpatialCoordinate(space.mesh)
+    share = now**2 / (now**2 + 0.5 * (1 - now)**2)
+    velocity = ufl.as_vector((1 + 0.5 * ufl.cos(6 * x[1]), 0))
+    form = ((now - before) / 0.01 + dot(velocity, grad(share))) * v + 0.015 * dot(grad(now), grad(v))
+    return Problem(now, form * volume(space.mesh, 3), [fixed(space, plane(0, 0), 0.95)], whole("steps", 30),
+                   remember(now, before))
+
+
+def thermistor() -> Problem:
+    """A block that a rising current heats until it stops conducting: temperature and potential in three dimensions."""
+    domain = unit_cube(14)
+    space = fem.VectorFunctionSpace(domain, ("Lagrange", 1), dim=2)
+    state, (v, q), current = function(space), ufl.TestFunction(space), constant(domain, 6.0)
+    temperature, potential = state
+    conductivity, x = 0.2 + 0.8 / (1 + temperature**2), ufl.SpatialCoordinate(domain)
+    form = ((1 + 0.5 * temperature) * dot(grad(temperature), grad(v)) + conductivity * dot(grad(potential), grad(q))
+            - conductivity * dot(grad(potential), grad(potential)) * v - 4 * current * x[0] * x[1] * q)
+    return Problem(state, form * volume(domain, 2), [fixed(space, plane(2, 0))], whole("steps", 8), ramp(current))
+
+
+PROBLEMS = (magnet, carreau, melting, membrane, vortices, ions, rubber, shallow, bingham, eikonal, waterflood,
+            thermistor)

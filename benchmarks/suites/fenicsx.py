@@ -23,6 +23,8 @@ PROGRAMS = {
     "richards": f"richards -n 48 {MUMPS}",
     "plastic": f"plastic -n 12 {MUMPS}",
     "contact/gamg": "contact -n 12 -pc_type gamg",
+    "forchheimer": f"forchheimer -n 48 {MUMPS} -mat_mumps_icntl_14 200",  # room for pivoting
+    "nematic": "nematic -n 12 -pc_type hypre",
 }
 SHORTLIST = Shortlist("fenicsx")
 

@@ -24,8 +24,9 @@ SEQUENCES = {
     "flame": f"-model flame {grid(49, 49)} -ts_type bdf -ts_dt 2e-3 -ts_max_time 0.8 -pc_type hypre",
 }
 FINITE_ELEMENTS = {"magnet": 8, "carreau": 36, "melting": 18, "membrane": 14, "vortices": 28,  # cells across
-                   "ions": 24, "rubber": 4, "shallow": 28, "forchheimer": 48, "nematic": 12}
-PRECONDITIONERS = {"nematic": "-pc_type hypre", "forchheimer": f"{MUMPS} -mat_mumps_icntl_14 200"}  # room for pivoting
+                   "ions": 24, "rubber": 4, "shallow": 28, "bingham": 48, "eikonal": 24, "waterflood": 64,
+                   "thermistor": 14}
+PRECONDITIONERS = {"eikonal": "-pc_type hypre"}
 SHORTLIST = Shortlist("unseen")
 
 

@@ -7,29 +7,31 @@ namespace
 {
 
 using Settings =
-    std::tuple<PetscInt, PetscReal, bool, bool, bool, SNESMomentumPersistenceType, SNESMomentumIterationsType>;
+    std::tuple<PetscInt, PetscReal, bool, bool, bool, bool, SNESMomentumPersistenceType, SNESMomentumIterationsType>;
 
 Settings Read(SNES snes)
 {
   PetscInt memory;
   PetscReal cost;
-  PetscBool rescue, confirm, finalJacobian;
+  PetscBool keepsPC, rescue, confirm, finalJacobian;
   SNESMomentumPersistenceType persistence;
   SNESMomentumIterationsType iterations;
   OK(SNESMomentumGetMemory(snes, &memory));
   OK(SNESMomentumGetAssemblyCost(snes, &cost));
+  OK(SNESMomentumGetKeepPreconditioner(snes, &keepsPC));
   OK(SNESMomentumGetRescue(snes, &rescue));
   OK(SNESMomentumGetConfirm(snes, &confirm));
   OK(SNESMomentumGetFinalJacobian(snes, &finalJacobian));
   OK(SNESMomentumGetPersistence(snes, &persistence));
   OK(SNESMomentumGetIterations(snes, &iterations));
-  return {memory, cost, rescue, confirm, finalJacobian, persistence, iterations};
+  return {memory, cost, keepsPC, rescue, confirm, finalJacobian, persistence, iterations};
 }
 
 void Change(SNES snes)
 {
   OK(SNESMomentumSetMemory(snes, 3));
   OK(SNESMomentumSetAssemblyCost(snes, 2.5));
+  OK(SNESMomentumSetKeepPreconditioner(snes, PETSC_FALSE));
   OK(SNESMomentumSetRescue(snes, PETSC_FALSE));
   OK(SNESMomentumSetConfirm(snes, PETSC_FALSE));
   OK(SNESMomentumSetFinalJacobian(snes, PETSC_TRUE));
@@ -37,14 +39,15 @@ void Change(SNES snes)
   OK(SNESMomentumSetIterations(snes, SNES_MOMENTUM_ITERATIONS_NEWTON));
 }
 
-const Settings changed{3, 2.5, false, false, true, SNES_MOMENTUM_PERSISTENCE_BRIEF, SNES_MOMENTUM_ITERATIONS_NEWTON};
+const Settings changed{
+    3, 2.5, false, false, false, true, SNES_MOMENTUM_PERSISTENCE_BRIEF, SNES_MOMENTUM_ITERATIONS_NEWTON};
 
 TEST_P(Type, SharedSettersSurviveOptionsSolvesAndAReset)
 {
   Application app(Chain(), Options());
   app.SetFromOptions();
-  const auto [memory, cost, rescue, confirm, finalJacobian, persistence, iterations] = Read(app.snes);
-  EXPECT_TRUE(memory > 0 && cost == PETSC_DECIDE && rescue && confirm && !finalJacobian);
+  const auto [memory, cost, keepsPC, rescue, confirm, finalJacobian, persistence, iterations] = Read(app.snes);
+  EXPECT_TRUE(memory > 0 && cost == PETSC_DECIDE && keepsPC && rescue && confirm && !finalJacobian);
   EXPECT_TRUE(persistence == SNES_MOMENTUM_PERSISTENCE_AUTO && iterations == SNES_MOMENTUM_ITERATIONS_AUTO);
   Change(app.snes);
   app.SetFromOptions();
@@ -58,12 +61,13 @@ TEST_P(Type, SharedSettersSurviveOptionsSolvesAndAReset)
 
 TEST_P(Type, SharedOptionsHonourThePrefix)
 {
-  Application app(Chain(),
-                  "-snes_momentum_memory 5" +
-                      Prefixed("own_", Options("-snes_momentum_memory 3 -snes_momentum_assembly_cost 2.5 "
-                                               "-snes_momentum_rescue false -snes_momentum_confirm false "
-                                               "-snes_momentum_final_jacobian -snes_momentum_persistence brief "
-                                               "-snes_momentum_iterations newton")));
+  Application app(
+      Chain(),
+      "-snes_momentum_memory 5" +
+          Prefixed("own_", Options("-snes_momentum_memory 3 -snes_momentum_assembly_cost 2.5 "
+                                   "-snes_momentum_rescue false -snes_momentum_confirm false "
+                                   "-snes_momentum_final_jacobian -snes_momentum_persistence brief "
+                                   "-snes_momentum_iterations newton -snes_momentum_keep_preconditioner false")));
   OK(SNESSetOptionsPrefix(app.snes, "own_"));
   app.SetFromOptions();
   EXPECT_EQ(Read(app.snes), changed);

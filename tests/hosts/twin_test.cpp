@@ -268,6 +268,23 @@ Tally RunFamily(size_t index, const std::string &solver)
   return sum;
 }
 
+// Rare among the seeds, and each the mark of one kind of way to another root.
+TEST(Twin, KeepsToNewtonsRootWhereItIsHardest)
+{
+  const std::pair<const char *, std::vector<long>> kinds[] = {{"a guess past a fold", {3882, 13942, 17752, 16393}},
+                                                              {"a search beyond the full step", {443, 16731, 8631}},
+                                                              {"a loose linear solve", {6121, 9901, 7962}},
+                                                              {"a detour that hides the error", {13345}}};
+  if (!Environment("SEED").empty()) GTEST_SKIP();
+  for (const auto &[kind, seeds] : kinds)
+    for (const long seed : seeds)
+      for (const char *solver : {"lagqn", "ardm"}) {
+        Tally tally = TwinRun(seed, Families()[seed % Families().size()], solver, PETSC_COMM_SELF).Run();
+        EXPECT_GT(tally[Tally::compared], 0) << kind;
+        EXPECT_EQ(tally[Tally::wrong], 0) << solver << ", " << kind;
+      }
+}
+
 TEST(Twin, GivesNewtonsAnswerOrFailsHonestly)
 {
   std::vector<std::string> solvers = {"lagqn", "ardm"};
