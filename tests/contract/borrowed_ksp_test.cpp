@@ -204,6 +204,8 @@ TEST_P(Type, HooksOfTheKSPAndThePCAreHonoured)
     EXPECT_GE(calls, outcome.iterations);
     EXPECT_EQ(balance, 0);
     Application plain(Chain(), Options());
+    plain.SetFromOptions();
+    const CountedPC samePC(plain.snes);
     EXPECT_LE(outcome.iterations, plain.Solve().iterations + 2);
   }
 }
