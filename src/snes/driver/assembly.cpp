@@ -9,7 +9,7 @@ Cause Driver::JacobianIsDue() const
   const Strategy::Jacobian need = s_.strategy->Describe().jacobian;
   if (!s_.plan.usesJacobian || s_.wish != Cause::None) return s_.wish;
   if (jacobian_.Exists() && jacobian_.IsOverwritten()) return Cause::Overwritten;
-  if (jacobian_.UserSetsLag()) return s_.scheduledAt < snes_->iter ? Cause::UsersLag : Cause::None;
+  if (jacobian_.UserSetsLag()) return s_.assembledAt < snes_->iter ? Cause::UsersLag : Cause::None;
   if (!jacobian_.Exists()) return Cause::NoneToReuse;
   if (need != Strategy::Jacobian::Lagged && jacobian_.Age() > 0) return Cause::Fallback;
   if (need != Strategy::Jacobian::FreshEntries && !jacobian_.IsReady()) return Cause::Altered;
@@ -43,7 +43,7 @@ PetscErrorCode Driver::Renew(Cause cause, Proposal *proposal)
     path.Rejoin();
     s_.wish = cause;
     PetscCall(GoBackTo(path.LastIterate(), way));
-  } else if (s_.groups.IsOpen()) {
+  } else if (s_.groups.IsOpen() && s_.assembledAt == snes_->iter) {
     PetscCall(EndIteration()); // each has one Jacobian at most
   } else {
     const bool wasTooOld = jacobian_.Exists() && cause != Cause::SlowSolves;
@@ -63,7 +63,7 @@ PetscErrorCode Driver::Assemble(Cause cause, Proposal *proposal)
   PetscFunctionBegin;
   s_.wish = Cause::None;
   s_.assembledFor = cause;
-  s_.scheduledAt = snes_->iter;
+  s_.assembledAt = snes_->iter;
   if (cause == Cause::UsersLag && !jacobian_.IsScheduled()) {
     if (!jacobian_.Exists()) PetscCall(jacobian_.Inherit(setUp));
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -41,7 +41,7 @@ private:
     Strategy *strategy = nullptr;      // that of the stage, or the refinement
     Cause wish = Cause::None;          // for a new Jacobian
     PetscInt begunIteration = -1;      // the last one for which the callbacks have run
-    PetscInt scheduledAt = -1;         // the last one for which -snes_lag_jacobian was asked
+    PetscInt assembledAt = -1;         // the last one with a Jacobian, or for which -snes_lag_jacobian was asked
     PetscInt steps = 0, reportedLinearIterations = 0;
     StepGroups groups;
     PetscReal errorBound = PETSC_MAX_REAL; // of the last step
