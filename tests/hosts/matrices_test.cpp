@@ -177,12 +177,12 @@ Real ViewedAssemblyCost(Host &host)
 TEST_P(Adaptive, CountsTheAssemblyCostAgainAfterAChangeOfPreconditioner)
 {
   const TimeStep steady;
-  // A banded LU is dear to make, and under preonly the cost of a step varies little.
-  const std::string options = Ours() + " -ksp_type preonly -redundant_pc_factor_mat_ordering_type natural -pc_type ";
-  for (const auto &[first, second] : {std::pair{PCBJACOBI, PCREDUNDANT}, {PCREDUNDANT, PCBJACOBI}}) {
+  // LU is dear to make, and under preonly the cost of a step varies little.
+  const std::string options = Ours() + " -ksp_type preonly -pc_type ";
+  for (const auto &[first, second] : {std::pair{PCILU, PCLU}, {PCLU, PCILU}}) {
     Real load = 5;
-    const Problem problem = Conduction({96, 10}, steady, load);
-    Host changed(problem, options + first), fresh(problem, options + second);
+    const Problem problem = Conduction({32, 32}, steady, load);
+    Host changed(problem, options + first, PETSC_COMM_SELF), fresh(problem, options + second, PETSC_COMM_SELF);
     const Outcome outcome = changed.Solve();
     ASSERT_TRUE(Solved(changed, outcome));
     const Real before = ViewedAssemblyCost(changed);

@@ -102,15 +102,19 @@ struct Workspace {
   Workspace(const Workspace &) = delete;
   Workspace &operator=(const Workspace &) = delete;
 
-  // The contraction per step that reaches the tolerance within the iteration limit.
+  // The contraction per step that reaches the tolerance within the iteration limit. Where steps are grouped, only those
+  // with a new Jacobian use up iterations.
   PetscReal RequiredRate() const
   {
     const SNES snes = it.Snes();
-    return momentum::RequiredRate(it.FNorm(), snes->rtol > 0 && !groupsSteps ? it.Target() : 0,
-                                  snes->max_its - snes->iter);
+    const bool counts = snes->rtol > 0 && (!groupsSteps || jacobian.Age() == 0);
+    return momentum::RequiredRate(it.FNorm(), counts ? it.Target() : 0, snes->max_its - snes->iter);
   }
   // Whether that takes Newton's steps, as under a limit that was chosen for them.
-  bool IsShortOfIterations() const { return RequiredRate() < PetscMin(refresh.LastRate(), constants.clearGain); }
+  bool IsShortOfIterations() const
+  {
+    return !groupsSteps && RequiredRate() < PetscMin(refresh.LastRate(), constants.clearGain);
+  }
 
   Iteration it;
   EventLog events;
