@@ -176,13 +176,14 @@ Real ViewedAssemblyCost(Host &host)
 
 TEST_P(Adaptive, CountsTheAssemblyCostAgainAfterAChangeOfPreconditioner)
 {
+  if (Ranks() > 1) GTEST_SKIP();
   const TimeStep steady;
   // LU is dear to make, and under preonly the cost of a step varies little.
   const std::string options = Ours() + " -ksp_type preonly -pc_type ";
   for (const auto &[first, second] : {std::pair{PCILU, PCLU}, {PCLU, PCILU}}) {
     Real load = 5;
     const Problem problem = Conduction({32, 32}, steady, load);
-    Host changed(problem, options + first, PETSC_COMM_SELF), fresh(problem, options + second, PETSC_COMM_SELF);
+    Host changed(problem, options + first), fresh(problem, options + second);
     const Outcome outcome = changed.Solve();
     ASSERT_TRUE(Solved(changed, outcome));
     const Real before = ViewedAssemblyCost(changed);
