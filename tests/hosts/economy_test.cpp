@@ -213,6 +213,24 @@ TEST_P(Adaptive, SolvesForTheFreeVariablesAloneWhereMostAreHeld)
   if (PetscDefined(HAVE_HYPRE)) ExpectSolvesForTheRim(Ours() + " -pc_type hypre", PETSC_COMM_WORLD);
 }
 
+TEST_P(Adaptive, ShowsTheHooksOfItsKSPWholeVectorsUnderBounds)
+{
+  const TimeStep steady;
+  const Real load = 60;
+  Host host(Conduction({20, 20}, steady, load), Ours() + " -pc_type ilu", PETSC_COMM_SELF);
+  PetscInt smallest = PETSC_MAX_INT;
+  const auto hook = [](KSP, Vec b, Vec, void *context) {
+    PetscInt size, &least = *static_cast<PetscInt *>(context);
+    const PetscErrorCode code = VecGetSize(b, &size);
+    least = PetscMin(least, size);
+    return code;
+  };
+  OK(KSPSetPreSolve(host.Ksp(), hook, &smallest));
+  OK(SNESVISetVariableBounds(host.Snes(), host.Distribute(Values(400, -1)), host.Distribute(Values(400, 0.1))));
+  EXPECT_TRUE(host.Solve().Converged());
+  EXPECT_EQ(smallest, 400);
+}
+
 TEST_P(Adaptive, KeepsItsJacobianUnderALimitThatWasChosenForNewton)
 {
   TimeStep step{{}, 0.01};

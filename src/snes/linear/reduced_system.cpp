@@ -1,5 +1,7 @@
 #include "snes/linear/reduced_system.hpp"
 
+#include "petsc/internals.hpp"
+
 namespace momentum
 {
 namespace
@@ -14,6 +16,14 @@ PetscErrorCode IsPlainAIJ(Mat matrix, bool *plain)
   PetscCall(MatGetNearNullSpace(matrix, &nearNull));
   *plain = (HasType(matrix, MATSEQAIJ) || HasType(matrix, MATMPIAIJ)) && !null && !nearNull;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// They expect vectors of the whole size.
+bool OthersUseTheKSP(SNES snes)
+{
+  const SNESLineSearch search = snes->linesearch;
+  return internals::HasCallbacks(snes->ksp, snes) || internals::ReliesOnItsType(snes->ksp) ||
+         (search && (HasType(search, SNESLINESEARCHNLEQERR) || HasType(search, SNESLINESEARCHSHELL)));
 }
 
 PetscErrorCode NonzeroEntries(Vec v, IS *set)
@@ -46,13 +56,10 @@ PetscErrorCode ReducedSystem::Take(SNES snes, const AlteredOperator &altered)
 
   PetscFunctionBegin;
   *this = ReducedSystem();
-  if (!mask) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!mask || OthersUseTheKSP(snes)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(snes->ksp, &pc));
-  // A PC that contains others does not always start afresh after a reset. And these searches use the KSP themselves.
+  // A PC that contains others does not always start afresh after a reset.
   PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &algebraic, PCLU, PCCHOLESKY, PCILU, PCICC, PCHYPRE, ""));
-  if (const SNESLineSearch search = snes->linesearch;
-      search && (HasType(search, SNESLINESEARCHNLEQERR) || HasType(search, SNESLINESEARCHSHELL)))
-    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsPlainAIJ(A, &plainA));
   PetscCall(IsPlainAIJ(P, &plainP));
   if (!algebraic || !plainA || !plainP) PetscFunctionReturn(PETSC_SUCCESS);
