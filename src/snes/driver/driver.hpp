@@ -15,8 +15,8 @@ namespace momentum
 {
 
 // The loop of every nonlinear solve. Nothing else accepts a step, orders a Jacobian or ends a solve.
-// docs/architecture.md draws its states. driver.cpp has the loop, assembly.cpp its Jacobians, and outcome.cpp what the
-// SNES is told.
+// docs/architecture.md draws its states. driver.cpp has the loop, assembly.cpp its Jacobians, proposals.cpp what keeps
+// its steps near Newton's, and outcome.cpp what the SNES is told.
 class Driver
 {
 public:
