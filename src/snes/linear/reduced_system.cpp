@@ -68,11 +68,11 @@ PetscErrorCode ReducedSystem::Take(SNES snes, const AlteredOperator &altered)
   if (free == 0 || free > constants.fewFree * all) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(NonzeroEntries(mask, free_.Out()));
-  PetscCall(MatCreateSubMatrix(A, free_, free_, MAT_INITIAL_MATRIX, matrices_[0].Out()));
-  PetscCall(P == A ? matrices_[1].Share(matrices_[0])
-                   : MatCreateSubMatrix(P, free_, free_, MAT_INITIAL_MATRIX, matrices_[1].Out()));
-  PetscCall(MatPropagateSymmetryOptions(P, matrices_[1]));
-  PetscCall(MatCreateVecs(matrices_[0], x_.Out(), b_.Out()));
+  PetscCall(MatCreateSubMatrix(A, free_, free_, MAT_INITIAL_MATRIX, operator_.Out()));
+  PetscCall(P == A ? preconditioning_.Share(operator_)
+                   : MatCreateSubMatrix(P, free_, free_, MAT_INITIAL_MATRIX, preconditioning_.Out()));
+  PetscCall(MatPropagateSymmetryOptions(P, preconditioning_));
+  PetscCall(MatCreateVecs(operator_, x_.Out(), b_.Out()));
   PetscCall(VecDuplicate(mask, inverseDiagonal_.Out()));
   PetscCall(MatGetDiagonal(A, inverseDiagonal_));
   PetscCall(VecReciprocal(inverseDiagonal_));

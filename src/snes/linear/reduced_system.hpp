@@ -14,8 +14,8 @@ public:
   // If it pays, and the PC needs nothing but the entries. One reduction.
   PetscErrorCode Take(SNES snes, const AlteredOperator &altered);
   bool IsTaken() const { return free_; }
-  Mat Operator() const { return matrices_[0]; }
-  Mat Preconditioning() const { return matrices_[1]; }
+  Mat Operator() const { return operator_; }
+  Mat Preconditioning() const { return preconditioning_; }
   Vec RightHandSide() const { return b_; }
 
   // x = J^-1 b, where solve(b, x) does that for whichever system the KSP has.
@@ -33,7 +33,7 @@ public:
 
 private:
   Handle<IS, ISDestroy> free_;
-  OwnedMat matrices_[2];
+  OwnedMat operator_, preconditioning_;
   OwnedVec b_, x_, inverseDiagonal_;
 };
 
