@@ -1,4 +1,4 @@
-// Models that were out of sight while the solvers' defaults were chosen. Tune nothing on them.
+// Models on which none of the solvers' rules was designed. Tune nothing on them.
 #include "stencil.hpp"
 
 namespace models

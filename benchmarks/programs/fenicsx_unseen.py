@@ -1,4 +1,4 @@
-"""Problems that were out of sight while the solvers' defaults were chosen. Tune nothing on them."""
+"""Problems on which none of the solvers' rules was designed. Tune nothing on them."""
 from __future__ import annotations
 
 from typing import Any
